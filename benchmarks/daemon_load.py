@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from ems.daemon.client import Client
-from ems.daemon.logs import configure_logs
+from ems.daemon.operator.api_client import Client
+from ems.daemon.runtime.logs import configure_logs
 from ems.daemon.service import Service
 from ems.forecast import History
 from ems.planner import Planner

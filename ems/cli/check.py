@@ -15,7 +15,7 @@ from ems.check.files import check_files
 from ems.check.findings import Finding, Result
 from ems.check.survey import survey
 from ems.check.watch import Clock
-from ems.daemon.folder import sole_owner, state_folders
+from ems.daemon.state.lock_and_token import sole_owner, state_folders
 from ems.errors import InputError
 from ems.site import load_site
 

@@ -8,7 +8,7 @@ import structlog
 
 from ems.cli.faults import describe, fault_option, inject_faults
 from ems.cli.options import Number
-from ems.daemon.logs import configure_logs
+from ems.daemon.runtime.logs import configure_logs
 from ems.demo.show import perform
 from ems.demo.stage import USUAL_PORT, staged
 

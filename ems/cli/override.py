@@ -7,10 +7,10 @@ from pathlib import Path
 import click
 
 from ems.cli.durations import DURATION
-from ems.daemon.client import Client
+from ems.daemon.operator.api_client import Client
+from ems.daemon.view import MAX_OVERRIDE_S
 from ems.errors import InputError
 from ems.site import load_site
-from ems.web.view import MAX_OVERRIDE_S
 
 
 @click.command()

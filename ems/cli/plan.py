@@ -7,16 +7,16 @@ from pathlib import Path
 import click
 
 from ems.cli.options import Number
-from ems.daemon.client import Client, Document
-from ems.daemon.display import site_facts
-from ems.daemon.preview import preview_plan
+from ems.daemon.operator.api_client import Client, Document
+from ems.daemon.operator.expected_course import follow
+from ems.daemon.operator.json_documents import VERSION, plain, plan_document
+from ems.daemon.operator.view_builder import site_facts
+from ems.daemon.planning.preview import preview_plan
 from ems.errors import EmsError
 from ems.plant import DISPATCHER_NAMES
 from ems.report.table import Table
 from ems.report.terminal import print_blocks, print_json, print_notes
 from ems.site import Site, load_site
-from ems.web.documents import VERSION, plain, plan_document
-from ems.web.expected import follow
 
 WEEK_OF_WINDOWS = 7 * 96
 

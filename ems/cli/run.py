@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ems.daemon.logs import configure_logs
+from ems.daemon.runtime.logs import configure_logs
 from ems.daemon.service import Service
 
 

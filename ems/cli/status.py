@@ -5,14 +5,14 @@ from pathlib import Path
 
 import click
 
-from ems.daemon.client import Client, Document
-from ems.daemon.folder import state_folders
-from ems.daemon.store import MAX_AUDIT_ENTRIES, read_audit
+from ems.daemon.operator.api_client import Client, Document
+from ems.daemon.state.database import MAX_AUDIT_ENTRIES, read_audit
+from ems.daemon.state.lock_and_token import state_folders
+from ems.daemon.view import STALLED_AFTER_S
 from ems.errors import EmsError
 from ems.report.table import Table
 from ems.report.terminal import print_json
 from ems.site import Site, load_site
-from ems.web.view import STALLED_AFTER_S
 
 
 @click.command()

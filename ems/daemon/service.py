@@ -9,11 +9,11 @@ from pathlib import Path
 import structlog
 
 from ems.control.alarms import Fault
-from ems.daemon.clock import Clock, SystemClock
-from ems.daemon.daemon import Daemon
-from ems.daemon.folder import operator_token, sole_owner
-from ems.daemon.ports import Ports, connect
-from ems.daemon.systemd import notify
+from ems.daemon.runtime.clock import Clock, SystemClock
+from ems.daemon.runtime.ports import Ports, connect
+from ems.daemon.runtime.systemd import notify
+from ems.daemon.state.lock_and_token import operator_token, sole_owner
+from ems.daemon.tick import Daemon
 from ems.errors import EmsError
 from ems.site import Site, load_site
 from ems.web.server import WebServer

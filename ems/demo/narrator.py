@@ -3,9 +3,9 @@
 import shlex
 from collections.abc import Iterator
 
+from ems.daemon.view import ClosedWindow, View
 from ems.demo.stage import START, Stage
 from ems.report.wording import number, percent
-from ems.web.view import ClosedWindow, View
 
 HEADINGS = ("Window", "Net load", "Battery", "From grid", "Charge", "Saved this month")
 ROW = "{:<10}{:>10}{:>10}{:>11}{:>8}{:>18}  {}"

@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ems import __version__
-from ems.web.view import Controls, Live, Month, View
+from ems.daemon.view import Controls, Live, Month, View
 
 PREFIX = "ems"
 

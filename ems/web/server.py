@@ -12,13 +12,13 @@ from typing import Self
 
 from aiohttp import web
 
+from ems.daemon.view import Controls
 from ems.errors import EmsError
 from ems.web.assets import asset_routes
-from ems.web.commands import Commands
+from ems.web.command_routes import Commands
 from ems.web.guards import Guard
 from ems.web.limits import MAX_BODY_BYTES, Connection
-from ems.web.readings import Readings
-from ems.web.view import Controls
+from ems.web.read_routes import Readings
 
 SHUTDOWN_S = 0.5
 

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from drivers.modbus.profile import SUNSPEC_BATTERY
 from ems.check.survey import survey
 from ems.cli import ems
-from ems.daemon.folder import sole_owner
+from ems.daemon.state.lock_and_token import sole_owner
 from simulators.campus import Campus
 from simulators.faults import Fault, Kind
 from simulators.influx import Database, InfluxFeed, Series

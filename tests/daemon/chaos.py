@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from ems.daemon import planning
+from ems.daemon.planning import current_plan as planning
 from ems.plan import STEP_S
 from simulators.faults import Kind
 

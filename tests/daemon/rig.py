@@ -3,8 +3,8 @@
 from collections import deque
 from typing import NamedTuple
 
-from ems.daemon.daemon import Daemon
-from ems.daemon.ports import Ports
+from ems.daemon.runtime.ports import Ports
+from ems.daemon.tick import Daemon
 from ems.plan import STEP_S
 from ems.telemetry.records import Recorder
 from simulators.battery import Battery, Nameplate

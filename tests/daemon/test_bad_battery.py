@@ -5,8 +5,8 @@ import threading
 import pytest
 
 from ems.control.alarms import Fault
-from ems.daemon.inverter import Inverter
-from ems.daemon.lanes import Lanes
+from ems.daemon.devices.inverter import Inverter
+from ems.daemon.runtime.background import Lanes
 from simulators.faults import Kind
 from tests.daemon.rig import Rig
 from tests.daemon.sites import campus_site, plain_site

@@ -4,7 +4,7 @@ import io
 import sys
 from pathlib import Path
 
-from ems.daemon.logs import configure_logs
+from ems.daemon.runtime.logs import configure_logs
 from tests.daemon.rig import Rig
 
 

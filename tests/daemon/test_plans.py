@@ -5,8 +5,8 @@ import threading
 import pandas as pd
 import pytest
 
-from ems.daemon import planning
-from ems.daemon.daemon import Daemon
+from ems.daemon.planning import current_plan as planning
+from ems.daemon.tick import Daemon
 from simulators.faults import Kind
 from tests.daemon.chaos import throwing_planner
 from tests.daemon.rig import Rig

@@ -7,9 +7,9 @@ import pandas as pd
 import psutil
 import pytest
 
-from ems.daemon.client import Client
-from ems.daemon.facts import WindowRow
-from ems.daemon.store import Store
+from ems.daemon.operator.api_client import Client
+from ems.daemon.state.database import Store
+from ems.daemon.state.rows import WindowRow
 from tests.daemon.listener import Listener
 from tests.daemon.processes import LiveSite
 from tests.daemon.sites import campus_text

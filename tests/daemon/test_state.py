@@ -10,9 +10,9 @@ from contextlib import closing
 import pandas as pd
 import pytest
 
-from ems.daemon import store
-from ems.daemon.facts import AuditEntry, WindowRow
-from ems.daemon.store import Store, read_audit
+from ems.daemon.state import database as store
+from ems.daemon.state.database import Store, read_audit
+from ems.daemon.state.rows import AuditEntry, WindowRow
 from ems.errors import EmsError, InputError
 from ems.tariff import bill
 from tests.daemon.rig import WEEKDAY_MORNING, Rig
@@ -138,7 +138,7 @@ def test_the_daemon_starts_on_a_full_disk(monkeypatch):
 
 FULL_DISK_READER = """
 import pathlib, resource, sys
-from ems.daemon.store import Store
+from ems.daemon.state.database import Store
 resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
 print(Store(pathlib.Path(sys.argv[1])).load().lost_before_s)
 """
@@ -178,7 +178,7 @@ def test_the_audit_trail_and_the_windows_are_bounded(tmp_path, monkeypatch):
 
 WRITER = """
 import itertools, pathlib, sys
-from ems.daemon.store import *
+from ems.daemon.state.database import *
 store = Store(pathlib.Path(sys.argv[1]))
 for number in itertools.count(max(store.load().windows, default=0) + 1):
     store.put_window(WindowRow(number, "metered"))

@@ -5,10 +5,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from ems.daemon.archive import Archive
-from ems.daemon.clock import SystemClock
-from ems.daemon.lanes import Lanes
-from ems.daemon.schedule import Schedule
+from ems.daemon.planning.history_reader import Archive
+from ems.daemon.runtime.background import Lanes
+from ems.daemon.runtime.clock import SystemClock
+from ems.daemon.runtime.timers import Schedule
 from tests.daemon.rig import Rig
 from tests.daemon.sites import at, campus_site, loads, plain_site
 from tests.services import eventually

@@ -8,8 +8,8 @@ from datetime import datetime
 import pandas as pd
 import pytest
 
+from ems.daemon.operator.json_documents import status_document
 from ems.daemon.service import open_daemon
-from ems.web.documents import status_document
 from simulators.clock import SimulatedClock
 from simulators.servers import free_port
 from tests.daemon.listener import Listener

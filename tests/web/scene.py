@@ -11,8 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ems.battery import Battery
-from ems.plan import Plan
-from ems.web.view import (
+from ems.daemon.view import (
     ClosedWindow,
     Decision,
     Live,
@@ -24,6 +23,7 @@ from ems.web.view import (
     Tick,
     View,
 )
+from ems.plan import Plan
 
 TOKEN = "correct-horse-battery"
 ZONE = ZoneInfo("Asia/Taipei")

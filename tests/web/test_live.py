@@ -9,8 +9,8 @@ import pytest
 from jinja2 import StrictUndefined, Template
 from playwright.sync_api import expect
 
-from ems.daemon.folder import find_token
-from ems.web.homeassistant import discovery_messages
+from ems.daemon.mqtt.homeassistant import discovery_messages
+from ems.daemon.state.lock_and_token import find_token
 from examples.consumer import read_setpoint
 from tests.services import eventually, require
 from tests.shared_data import ROOT

@@ -8,8 +8,8 @@ from playwright.sync_api import expect
 from ems.control.alarms import Fault
 from ems.control.law import Reason
 from ems.control.modes import Mode
+from ems.daemon.view import Alarm, Live, OpenWindow
 from ems.web.assets import FOLDER
-from ems.web.view import Alarm, Live, OpenWindow
 from tests.web.scene import NOW, TOKEN, WINDOW_START, afternoon_peak
 
 MARKUP = '<img src=x onerror="document.title=1">&amp;'

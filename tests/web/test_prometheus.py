@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from ems.control.alarms import Fault
 from ems.control.modes import Mode
-from ems.web.view import Alarm
+from ems.daemon.view import Alarm
 from tests.services import require
 from tests.shared_data import ROOT
 from tests.web.scene import NOW, ask

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from ems.errors import EmsError, InputError
-from ems.web import guards, limits, readings
+from ems.web import guards, limits
+from ems.web import read_routes as readings
 from ems.web.server import WebServer
 from tests.web.scene import TOKEN, ask
 

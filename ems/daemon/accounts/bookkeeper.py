@@ -1,0 +1,145 @@
+"""The daemon's accounts: closed windows, the open one across a restart, and all that is written down."""
+
+import math
+from dataclasses import asdict
+from datetime import UTC, datetime
+from functools import partial
+
+import pandas as pd
+
+from ems.control.alarms import Fault, Faults
+from ems.control.window import Metered, Powers, Tally, WindowMeter, window_start_s
+from ems.daemon.accounts.battery_wear import Health
+from ems.daemon.accounts.month_peaks import Ledger, Origin
+from ems.daemon.operator.audit_trail import Journal
+from ems.daemon.runtime.background import Errand, Lanes
+from ems.daemon.runtime.ports import Ports
+from ems.daemon.state.database import Store
+from ems.daemon.state.rows import Stored, WindowRow
+from ems.plan import STEP_S
+from ems.plant import Plant
+from ems.site import Site
+
+SAVE_EVERY_S = 10.0
+HISTORY_EVERY_S = 60.0
+PATIENCE_S = 60.0
+REBUILT_ALARM_S = 3600.0
+
+
+class Books:
+    def __init__(
+        self,
+        site: Site,
+        plant: Plant,
+        ports: Ports,
+        lanes: Lanes,
+        store: Store,
+        stored: Stored,
+        journal: Journal,
+    ) -> None:
+        self._site, self._ports, self._lanes, self._store, self._journal = site, ports, lanes, store, journal
+        self._clock = lanes.clock
+        self._state, self._samples = Errand(lanes, "disk", PATIENCE_S), Errand(lanes, "disk", PATIENCE_S)
+        self._records = Errand(lanes, "records", PATIENCE_S)
+        self._saved_s = self._flushed_s = self._rebuilt_s = -math.inf
+        self._damaged_copy: object = None
+        self.ledger = Ledger(plant, self._clock.time(), stored.windows, store.put_window)
+        self.ledger.lost_before_s = stored.lost_before_s
+        self.health = Health(plant.battery, store, stored.usage)
+
+    def close_window(self, window: Metered, soc: float | None, level_kw: float | None) -> WindowRow:
+        row = self.ledger.close(window, soc, level_kw)
+        if soc is not None:
+            self.health.note(soc)
+        self._journal.window_closed(row, float(self.ledger.peaks_kw.max()))
+        self._record(row, window.coverage)
+        self._saved_s = -math.inf
+        return row
+
+    def distrust(self, now_s: float, misled_for_s: float | None) -> None:
+        if misled_for_s is not None:
+            self.ledger.taint(window_start_s(now_s))
+            self.ledger.taint(window_start_s(now_s - misled_for_s))
+
+    def take_history(self, windows: pd.DataFrame, end_s: float, meter: WindowMeter) -> pd.DataFrame:
+        """Makes up for what the daemon missed. Returns the closed windows that may be learnt from."""
+        is_open = windows.index >= datetime.fromtimestamp(window_start_s(end_s), UTC)
+        closed = self.ledger.believed(windows[~is_open])
+        for row in self.ledger.fill(closed, end_s):
+            if row.start_s >= end_s - 86400:
+                self._record(row, None)
+        if is_open.any() and not self.ledger.is_tainted(window_start_s(end_s)):
+            _mend(meter, windows.iloc[-1], end_s)
+        return closed
+
+    def advance(self, now: datetime, meter: WindowMeter) -> None:
+        monotonic_s = self._clock.monotonic()
+        if monotonic_s - self._saved_s >= SAVE_EVERY_S:
+            self._saved_s = monotonic_s
+            self._put_open_window(meter)
+            self._state.attempt(self._store.flush)
+            self._records.attempt(self._ports.recorder.flush)
+        if monotonic_s - self._flushed_s >= HISTORY_EVERY_S:
+            self._flushed_s = monotonic_s
+            self._samples.attempt(partial(self._ports.history.flush, now))
+
+    def check(self, faults: Faults) -> None:
+        if trouble := self._state.trouble or self._samples.trouble:
+            faults[Fault.STORAGE_FAILED] = trouble
+        if trouble := self._records.trouble:
+            faults.setdefault(Fault.INFLUXDB_DOWN, trouble)
+        if (copy := self._store.damaged_copy) is None:
+            return
+        if copy is not self._damaged_copy:
+            self._damaged_copy, self._rebuilt_s = copy, self._clock.monotonic()
+            self.ledger.lost_before_s = self._clock.time()
+            self._store.put_fact("lost_before_s", self._clock.time())
+            for row in self.ledger.rows.values():
+                self._store.put_window(row)
+        if self._clock.monotonic() - self._rebuilt_s < REBUILT_ALARM_S:
+            faults[Fault.STATE_REBUILT] = f"The state file was damaged, and is kept as {copy}."
+
+    def close(self, now: datetime, meter: WindowMeter) -> None:
+        self._put_open_window(meter)
+        ports = self._ports
+        for lane, write, close in (
+            ("disk", self._store.flush, self._store.close),
+            ("disk", partial(ports.history.flush, now), None),
+            ("records", ports.recorder.flush, ports.recorder.close),
+        ):
+            Errand(self._lanes, lane, PATIENCE_S).attempt(write)
+            if close:
+                self._lanes.run(lane, close)
+
+    def _put_open_window(self, meter: WindowMeter) -> None:
+        if meter.tally.elapsed_s:
+            self._store.put_fact("open_window", asdict(meter.tally))
+
+    def _record(self, row: WindowRow, coverage: float | None) -> None:
+        if row.origin not in (Origin.METERED, Origin.HISTORY) or row.grid_kw is None or row.net_kw is None:
+            return
+        month = self.ledger.month
+        period = month.period_at(row.start_s) if row.start_s in month else None
+        self._ports.recorder.window(
+            datetime.fromtimestamp(row.start_s, UTC),
+            grid_kw=row.grid_kw,
+            net_kw=row.net_kw,
+            battery_kw=row.net_kw - row.grid_kw,
+            level_kw=row.level_kw,
+            peak_kw=None if period is None else self.ledger.peaks_kw[period],
+            contract_kw=None if period is None else month.contract_kw(row.start_s),
+            soc=row.soc,
+            coverage=coverage,
+        )
+
+
+def _mend(meter: WindowMeter, window: pd.Series, end_s: float) -> None:
+    elapsed_s = end_s % STEP_S
+    grid_kw = window["grid_kw"]
+    if math.isnan(grid_kw) and meter.tally.measured_s < HISTORY_EVERY_S:
+        grid_kw = window["net_kw"]  # the battery is not in history, but no daemon was there to move it
+    if not math.isnan(grid_kw):
+        known = Tally(window_start_s(end_s))
+        powers = Powers(float(grid_kw), float(window["net_kw"]), float(window["pv_kw"]))
+        known.add(elapsed_s, powers, elapsed_s * float(window["coverage"]))
+        meter.mend(known)

@@ -1,0 +1,1 @@
+"""Readings in from the meters and the battery, and setpoints out."""

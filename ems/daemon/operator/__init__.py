@@ -1,0 +1,1 @@
+"""What an operator tells the daemon, and what it tells them."""

@@ -1,0 +1,67 @@
+"""Talks to a site's running daemon through its API."""
+
+import http.client
+import json
+from contextlib import closing
+from typing import Any
+
+from drivers.errors import network_cause
+from ems.daemon.state.lock_and_token import find_token
+from ems.errors import EmsError, InputError
+from ems.site import Site
+
+TIMEOUT_S = 10
+MAX_REPLY_BYTES = 1_000_000
+LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+Document = dict[str, Any]
+
+
+class Client:
+    """It uses no proxy and follows no redirect, so the token goes to the daemon and nowhere else."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._host, self._port = LOOPBACK.get(site.web.host, site.web.host), site.web.port
+        self._place = f"{self._host} port {self._port}"
+
+    def status(self) -> Document:
+        status = self._request("GET", "status")
+        if (name := status.get("site", {}).get("name")) != self._site.name:
+            raise EmsError(f"the daemon at {self._place} runs the site {name!r}, not {self._site.name!r}")
+        return status
+
+    def timeline(self) -> Document:
+        return self._request("GET", "timeline")
+
+    def command(self, method: str, route: str, **fields: float) -> Document:
+        self.status()
+        return self._request(method, route, fields, {"Authorization": f"Bearer {find_token(self._site)}"})
+
+    def _request(
+        self, method: str, route: str, fields: Document | None = None, headers: dict[str, str] | None = None
+    ) -> Document:
+        if not self._port:
+            raise EmsError("web.port is 0 in the site file, so the daemon's port is not known")
+        body = json.dumps(fields) if fields else None
+        sent = {
+            name: value.encode()
+            for name, value in {"Content-Type": "application/json", **(headers or {})}.items()
+        }
+        try:
+            with closing(http.client.HTTPConnection(self._host, self._port, timeout=TIMEOUT_S)) as connection:
+                connection.request(method, f"/api/v1/{route}", body, sent)
+                reply = connection.getresponse()
+                document = json.loads(reply.read(MAX_REPLY_BYTES))
+        except OSError as error:
+            raise EmsError(
+                f"no daemon answers at {self._place}: {network_cause(error)}. Is `ems run` running?"
+            ) from None
+        except (http.client.HTTPException, ValueError):
+            document = None
+        if not isinstance(document, dict):
+            raise EmsError(f"what answers at {self._place} is not a campus-ems daemon")
+        if reply.status != http.client.OK:
+            kind = InputError if reply.status == http.client.BAD_REQUEST else EmsError
+            raise kind(f"the daemon refused: {document.get('error', reply.reason)}")
+        return document

@@ -1,0 +1,99 @@
+"""The view as the JSON documents of the API."""
+
+import dataclasses
+import math
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from ems.daemon.operator.expected_course import follow
+from ems.daemon.view import SiteFacts, Tick, View
+from ems.plan import STEP_S, Plan
+
+VERSION = 1
+DECIMALS = 4
+PLAN_COLUMNS = (
+    "level_kw",
+    "charge_level_kw",
+    "reserve_soc",
+    "power_kw",
+    "soc",
+    "net_kw",
+    "net_low_kw",
+    "net_high_kw",
+    "price_per_kwh",
+)
+
+Document = dict[str, Any]
+
+
+def plain(value: Any, zone: ZoneInfo) -> Any:
+    """Dataclasses become objects, times RFC 3339 in the zone, and numbers that JSON lacks become null."""
+    if isinstance(value, float):
+        return round(float(value), DECIMALS) + 0.0 if math.isfinite(value) else None
+    if isinstance(value, datetime):
+        return value.astimezone(zone).isoformat(timespec="seconds")
+    if isinstance(value, tuple):
+        return [plain(item, zone) for item in value]
+    if dataclasses.is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name), zone) for field in dataclasses.fields(value)}
+    return value
+
+
+def status_document(view: View) -> Document:
+    parts = ("live", "override", "alarms", "month", "decisions")
+    return {
+        "version": VERSION,
+        "site": _site_document(view.site),
+        "tick": tick_document(view.tick),
+        **{part: plain(getattr(view, part), view.site.zone) for part in parts},
+    }
+
+
+def timeline_document(view: View) -> Document:
+    zone, plan = view.site.zone, None
+    if view.plan is not None:
+        plan = plan_document(view.plan, zone)
+        for step, expected in zip(plan["steps"], follow(view.plan, view.site, view.live.soc), strict=True):
+            step["expected_kw"], step["expected_soc"] = plain(expected, zone)
+    return {"version": VERSION, "past": plain(view.past, zone), "plan": plan}
+
+
+def plan_document(plan: Plan, zone: ZoneInfo) -> Document:
+    columns = [plain(tuple(getattr(plan, name).tolist()), zone) for name in PLAN_COLUMNS]
+    steps = [
+        {
+            "start": plain(datetime.fromtimestamp(plan.start.timestamp() + step * STEP_S, zone), zone),
+            **dict(zip(PLAN_COLUMNS, row, strict=True)),
+        }
+        for step, row in enumerate(zip(*columns, strict=True))
+    ]
+    return {
+        "dispatcher": plan.dispatcher,
+        "cost": plain(plan.cost, zone),
+        "gap": plain(plan.gap, zone),
+        "steps": steps,
+    }
+
+
+def tick_document(tick: Tick) -> Document:
+    return {
+        "count": tick.count,
+        "age_s": round(tick.age_s, DECIMALS),
+        "p99_s": None if tick.p99_s is None else round(tick.p99_s, DECIMALS),
+        "overruns": tick.overruns,
+    }
+
+
+def _site_document(site: SiteFacts) -> Document:
+    return {
+        "name": site.name,
+        "zone": site.zone.key,
+        "currency": site.currency,
+        "power_kw": site.battery.power_kw,
+        "capacity_kwh": site.battery.capacity_kwh,
+        "soc_min": site.battery.soc_min,
+        "soc_max": site.battery.soc_max,
+        "dry_run": site.dry_run,
+        "simulated": site.simulated,
+    }

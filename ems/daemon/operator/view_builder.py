@@ -1,0 +1,101 @@
+"""Makes each tick's view, for the page, the API and MQTT."""
+
+import time
+from collections import deque
+from datetime import UTC, datetime
+
+from ems.control.alarms import AlarmBook
+from ems.control.controller import Command, Controller
+from ems.control.modes import Mode
+from ems.control.window import window_start_s
+from ems.daemon.accounts.bookkeeper import Books
+from ems.daemon.operator.audit_trail import Journal
+from ems.daemon.planning.coordinator import Agenda
+from ems.daemon.view import Alarm, Live, OpenWindow, Override, SiteFacts, Tick, View
+from ems.plant import Plant
+from ems.site import Site
+
+KEPT_DURATIONS = 600
+OVERRUN_S = 0.5
+
+
+def site_facts(site: Site, plant: Plant, dry_run: bool = False, simulated: bool = False) -> SiteFacts:
+    currency, export_limit_kw = plant.tariff.currency, site.grid.export_limit_kw
+    return SiteFacts(site.name, site.zone, currency, site.battery, dry_run, simulated, export_limit_kw)
+
+
+class Display:
+    def __init__(
+        self,
+        facts: SiteFacts,
+        controller: Controller,
+        agenda: Agenda,
+        books: Books,
+        alarms: AlarmBook,
+        journal: Journal,
+    ) -> None:
+        self._facts, self._controller, self._agenda = facts, controller, agenda
+        self._books, self._alarms, self._journal = books, alarms, journal
+        self._durations_s: deque[float] = deque(maxlen=KEPT_DURATIONS)
+        self._count = self._overruns = 0
+        self.view: View | None = None
+
+    def time_tick(self, duration_s: float) -> None:
+        self._durations_s.append(duration_s)
+        self._overruns += duration_s > OVERRUN_S
+
+    def show(
+        self,
+        now: datetime,
+        mode: Mode,
+        command: Command,
+        override: Override | None,
+        reported_health: float | None,
+    ) -> View:
+        self._count += 1
+        seen, health = self._controller.snapshot, self._books.health
+        live = Live(
+            now,
+            mode.value,
+            command.reason,
+            command.power_kw,
+            self._open_window(now.timestamp()),
+            load_kw=seen.load_kw,
+            pv_kw=seen.pv_kw,
+            net_kw=seen.net_kw,
+            battery_kw=seen.battery_kw,
+            grid_kw=seen.grid_kw,
+            soc=seen.soc,
+            state_of_health=health.state_of_health(reported_health),
+            cycles=health.usage.cycles,
+        )
+        alarms = tuple(
+            Alarm(
+                each.fault.value, datetime.fromtimestamp(each.start_s, UTC), each.message, each.fault.advice
+            )
+            for each in self._alarms.active.values()
+        )
+        statement, made = self._agenda.statement, self._agenda.made
+        self.view = View(
+            self._facts,
+            Tick(self._count, time.monotonic(), tuple(self._durations_s), self._overruns),
+            live,
+            override,
+            alarms,
+            statement.month,
+            self._journal.decisions,
+            statement.past,
+            made.plan if made else None,
+        )
+        return self.view
+
+    def _open_window(self, now_s: float) -> OpenWindow:
+        controller, start_s = self._controller, window_start_s(now_s)
+        tally = controller.meter.tally
+        return OpenWindow(
+            start=datetime.fromtimestamp(start_s, UTC),
+            import_kwh=tally.import_kws / 3600 if tally.start_s == start_s else 0.0,
+            projected_kw=controller.heading_kw,
+            level_kw=controller.level_kw,
+            contract_kw=self._books.ledger.month.contract_kw(now_s),
+        )

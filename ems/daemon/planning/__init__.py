@@ -1,0 +1,1 @@
+"""Keeps a plan at hand, and feeds the planner its history, prices and battery."""

@@ -1,0 +1,169 @@
+"""Keeps a plan at hand: the planner's, failing that its last one, and failing that the plain rule's."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ems.arrays import Floats
+from ems.battery import Battery
+from ems.control.alarms import Fault, Faults
+from ems.control.warning import plan_warning
+from ems.daemon.runtime.background import Errand, Lanes
+from ems.forecast import History
+from ems.plan import STEP_S, Intent, Plan
+from ems.planner import Planner, plain_plan
+from ems.plant import Plant
+
+PATIENCE_S = 120.0
+LONGEST_WAIT_S = 300.0
+LAST_PLAN_S = 3600.0
+RECENT_S = 30.0
+# The net load is a surprise when it has moved by this share of the site's size since the last plan.
+SURPRISE_SHARE, SURPRISE_EVERY_S = 0.1, 60.0
+MAX_LESSONS = 1000
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What a plan is made from."""
+
+    now: datetime
+    soc: float
+    net_kw: float | None
+    peaks_kw: Floats
+    paid_kw: Floats
+    battery: Battery
+    prices: pd.DataFrame | None
+
+
+@dataclass(frozen=True)
+class Made:
+    plan: Plan
+    brief: Brief
+    why: str
+    took_s: float
+    warning: str | None = None
+
+
+class Planning:
+    def __init__(self, plant: Plant, size_kw: float, lanes: Lanes, announce: Callable[[Made], None]) -> None:
+        self._plant, self._announce = plant, announce
+        self._size_kw = size_kw
+        self._errand = Errand(lanes, "planner", PATIENCE_S, LONGEST_WAIT_S)
+        self._lessons: deque[Callable[[History], object]] = deque(maxlen=MAX_LESSONS)
+        # These two belong to the planner's lane.
+        self._history = History(plant.zone)
+        self._planner: Planner | None = None
+        self._wanted: str | None = None
+        self._afresh = self._is_plain = False
+        self._recent_s = -math.inf
+        self.recent_net_kw: float | None = None
+        self.made: Made | None = None
+
+    def teach(self, lesson: Callable[[History], object]) -> None:
+        """It is applied on the planner's lane, before the next plan."""
+        self._lessons.append(lesson)
+
+    def request(self, why: str, afresh: bool = False) -> None:
+        """With `afresh`, the dispatcher runs too, as it otherwise does only hourly."""
+        self._wanted, self._afresh = why, self._afresh or afresh
+
+    def note_load(self, now_s: float, net_kw: float | None) -> None:
+        if net_kw is None or self.recent_net_kw is None:
+            self.recent_net_kw = net_kw
+        else:
+            self.recent_net_kw += (net_kw - self.recent_net_kw) * min(
+                abs(now_s - self._recent_s) / RECENT_S, 1
+            )
+        self._recent_s = now_s
+
+    def advance(self, now: datetime, battery: Battery, brief: Callable[[], Brief]) -> None:
+        """Starts a plan if one is wanted."""
+        if not self._wanted and self.made and not self._is_plain:
+            self._wanted = self._surprise(now, battery, self.made)
+        if self._wanted and self._errand.ready:
+            work = partial(self._plan, brief(), self._wanted, self._afresh)
+            self._wanted, self._afresh = None, False
+            self._errand.attempt(work, self._adopt)
+        elif self._errand.trouble and self._errand.ready:
+            self._wanted = "retry"
+
+    def intent(self, now: datetime, brief: Callable[[], Brief]) -> Intent:
+        if (made := self.made) and (intent := made.plan.intent_at(now)):
+            age_s = now.timestamp() - made.plan.start.timestamp()
+            if age_s < (STEP_S if self._is_plain else LAST_PLAN_S):
+                return intent
+        given, began_s = brief(), time.perf_counter()
+        plan = plain_plan(
+            self._plant, now, given.soc, given.net_kw, given.peaks_kw, given.battery, given.prices
+        )
+        self._adopt(Made(plan, given, "no other plan is at hand", time.perf_counter() - began_s))
+        self._is_plain = True
+        return plan.intent(0)
+
+    def check(self, now: datetime, faults: Faults) -> None:
+        if trouble := self._errand.trouble:
+            faults[Fault.PLANNER_FAILED] = f"No plan could be made: {trouble}."
+        if (made := self.made) and made.warning and (now - made.brief.now).total_seconds() < LAST_PLAN_S:
+            faults[Fault.DEMAND_FORECAST] = made.warning
+
+    def _surprise(self, now: datetime, battery: Battery, last: Made) -> str | None:
+        if battery is not last.brief.battery:
+            why = "the battery's power or capacity changed"
+        elif self.recent_net_kw is None or math.isinf(last.plan.level_kw[0]):
+            return None  # the load bears only on the level, and a tariff with no demand charge has none
+        elif last.brief.net_kw is None:
+            why = "readings are back"
+        elif abs(self.recent_net_kw - last.brief.net_kw) > SURPRISE_SHARE * max(
+            self._size_kw, last.brief.net_kw
+        ):
+            why = "the load surprised"
+        else:
+            return None
+        is_too_soon = why == last.why and (now - last.brief.now).total_seconds() < SURPRISE_EVERY_S
+        return None if is_too_soon else why
+
+    def _adopt(self, made: Made) -> None:
+        self.made, self._is_plain = made, False
+        self._announce(made)
+
+    def _plan(self, brief: Brief, why: str, afresh: bool) -> Made:
+        began_s = time.perf_counter()
+        while self._lessons:
+            self._lessons.popleft()(self._history)
+        # One that throws is not kept: whatever broke it may be in its state.
+        planner, self._planner = self._planner, None
+        if planner is None or afresh:
+            planner = Planner(self._plant, self._history, measure_gap=True)
+        plan = planner.plan(brief.now, brief.soc, brief.net_kw, brief.peaks_kw, brief.battery, brief.prices)
+        _require_numbers(plan)
+        self._planner = planner
+        warning = plan_warning(plan, brief.battery, brief.soc, self._marks_kw(plan, brief), self._plant.zone)
+        return Made(plan, brief, why, time.perf_counter() - began_s, warning)
+
+    def _marks_kw(self, plan: Plan, brief: Brief) -> Floats:
+        """Where each step starts to pay for excess. With no contract, only passing the level is news."""
+        plant = self._plant
+        if not plant.tariff.contract_kinds:
+            return plan.level_kw
+        times = pd.date_range(plan.start.astimezone(UTC), periods=len(plan.net_kw), freq=f"{STEP_S}s")
+        schedule = plant.tariff.schedule(times.tz_convert(plant.zone))
+        last_month = plant.tariff.calendar.month(int(schedule.month[-1]), plant.zone)
+        limits_kw = plant.tariff.demand_terms(last_month, plant.contract).limits_kw
+        is_this_month = schedule.month == schedule.month[0]
+        return np.where(
+            is_this_month, brief.paid_kw[schedule.demand_period], limits_kw[schedule.demand_period]
+        )
+
+
+def _require_numbers(plan: Plan) -> None:
+    """NaN passes every comparison in the control law, and would reach the battery."""
+    if np.isnan([plan.level_kw, plan.charge_level_kw, plan.reserve_soc, plan.power_kw]).any():
+        raise ArithmeticError("the plan holds NaN")

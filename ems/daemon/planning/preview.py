@@ -1,0 +1,86 @@
+"""The plan that the daemon would make now, for when none is running. Nothing is commanded."""
+
+import time
+from contextlib import closing, suppress
+from datetime import UTC, datetime, timedelta
+
+from drivers.errors import DriverError
+from ems.control.window import window_start_s
+from ems.daemon.accounts.month_peaks import Ledger
+from ems.daemon.planning.history_reader import SPAN_S, SPANS, read_span
+from ems.daemon.planning.prices_and_hints import read_outlook
+from ems.daemon.state.database import read_windows
+from ems.daemon.state.lock_and_token import state_folders
+from ems.daemon.state.rows import WindowRow
+from ems.errors import EmsError
+from ems.forecast import History
+from ems.plan import Plan
+from ems.planner import Planner
+from ems.site import Site
+from ems.telemetry.connect import connect_battery
+from ems.telemetry.history import open_history
+from ems.telemetry.live import InfluxSource
+from ems.telemetry.samples import SOC
+
+
+def preview_plan(site: Site, soc: float | None) -> tuple[Plan, float, int]:
+    """The plan, and the state of charge and the number of windows of history that it was made from."""
+    plant, now_s = site.plant(), time.time()
+    now, open_s = datetime.fromtimestamp(now_s, UTC), window_start_s(now_s)
+    soc = _read_soc(site, now) if soc is None else soc
+    ledger, history, count = (
+        Ledger(plant, now_s, _stored_windows(site), lambda row: None),
+        History(site.zone),
+        0,
+    )
+    try:
+        with closing(open_history(site)) as stored:
+            net_kw = stored.windows(now - timedelta(minutes=2), now, 60)["net_kw"].dropna()
+            for span in range(SPANS):
+                reading = read_span(site, stored, open_s - span * SPAN_S)
+                if not (known := int(reading.windows["net_kw"].count())):
+                    break
+                count += known
+                ledger.fill(reading.windows, now_s)
+                history.record(ledger.believed(reading.windows))
+                for name, hint in reading.hints.items():
+                    history.record_hint(name, hint)
+        prices, hints = read_outlook(site, ledger.month.month.start, now)
+    except DriverError as error:
+        raise EmsError(str(error)) from None
+    for name, hint in hints.items():
+        history.record_hint(name, hint)
+    planner = Planner(plant, history, measure_gap=True)
+    recent_kw = float(net_kw.mean()) if len(net_kw) else None
+    return planner.plan(now, soc, recent_kw, ledger.peaks_kw, prices=prices), soc, count
+
+
+def _stored_windows(site: Site) -> dict[int, WindowRow]:
+    with suppress(EmsError):  # the daemon may never have run
+        return read_windows(state_folders(site)[0])
+    return {}
+
+
+def _read_soc(site: Site, now: datetime) -> float:
+    causes = []
+    for read in (_soc_from_modbus, _soc_from_influxdb):
+        try:
+            if (soc := read(site, now)) is not None and 0 <= soc <= 1:
+                return soc
+        except DriverError as error:
+            causes.append(f" {error}.")
+    raise EmsError(f"the state of charge cannot be read.{''.join(causes)} Give it with --soc-percent.")
+
+
+def _soc_from_modbus(site: Site, _now: datetime) -> float | None:
+    if not site.modbus:
+        return None
+    with closing(connect_battery(site)) as battery:
+        return battery.read().soc
+
+
+def _soc_from_influxdb(site: Site, now: datetime) -> float | None:
+    if not site.influxdb:
+        return None
+    with closing(InfluxSource(site)) as source:
+        return next((sample.value for sample in source.latest(now) if sample.name == SOC), None)

@@ -1,0 +1,1 @@
+"""What the tick runs on: clocks, timers, background threads, logs, systemd and its ports."""
