@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ems.check.findings import Finding, failed, kw, ok, warning
-from ems.check.readings import LARGER_UNIT, SMALLER_UNIT, WINDOWS_IN_MOST_OF_A_DAY, change_unit, turn_round
+from ems.check.signs_and_units import (
+    LARGER_UNIT,
+    SMALLER_UNIT,
+    WINDOWS_IN_MOST_OF_A_DAY,
+    change_unit,
+    turn_round,
+)
 from ems.check.watch import INFLUXDB, MODBUS, Track, usable
 from ems.plan import STEP_H
 from ems.site import Site

@@ -10,7 +10,7 @@ from ems.check.findings import Finding, failed, kw, ok, warning
 from ems.site import Site
 from ems.site.values import Secret
 from ems.telemetry.connect import connect_battery, connect_influx, connect_mqtt
-from ems.telemetry.outlook import read_prices
+from ems.telemetry.prices_and_hints import read_prices
 
 
 def check_files(site: Site, now: datetime) -> Iterator[Finding]:

@@ -11,7 +11,7 @@ from ems.site import Site
 from ems.telemetry.connect import connect_battery, connect_influx, connect_mqtt
 from ems.telemetry.history import open_history
 from ems.telemetry.live import InfluxSource
-from ems.telemetry.outlook import read_hints, read_prices
+from ems.telemetry.prices_and_hints import read_hints, read_prices
 
 BROKER_WAIT_S = 15
 HISTORY_DAYS = 14

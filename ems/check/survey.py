@@ -6,7 +6,7 @@ from ems.check import services
 from ems.check.balance import check_balance
 from ems.check.exercise import exercise
 from ems.check.findings import Finding, Result, failed
-from ems.check.readings import judge
+from ems.check.signs_and_units import judge
 from ems.check.watch import INFLUXDB, Clock, Watcher
 from ems.site import Site
 from ems.telemetry.samples import BATTERY, SOC

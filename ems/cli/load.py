@@ -158,7 +158,7 @@ def _with_prices(load: Load, setup: Setup, reading: ReadOptions) -> Load:
         notes = (f"{path.name}: {warning}" for warning in read.warnings)
         return replace(load, prices=read.frame, notes=(*load.notes, *notes))
     if setup.site and site_prices:
-        from ems.telemetry.outlook import read_prices
+        from ems.telemetry.prices_and_hints import read_prices
 
         with _reaching_the_site():
             return replace(load, prices=read_prices(setup.site, load.start, load.end + LONGEST_HORIZON))

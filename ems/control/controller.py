@@ -8,10 +8,10 @@ from ems.control.alarms import Effect, Fault, Faults
 from ems.control.law import Situation, Window, decide
 from ems.control.level import WindowLevel
 from ems.control.modes import Mode
-from ems.control.readings import Readings, Sample, Snapshot, Wiring
 from ems.control.response import RESPONSE_S, ResponseWatch
 from ems.control.runaway import RunawayGuard
 from ems.control.settings import Control
+from ems.control.snapshot import Readings, Sample, Snapshot, Wiring
 from ems.control.warning import projected_kw, window_warning
 from ems.control.window import GAP_S, Metered, Powers, WindowMeter
 from ems.plan import Intent

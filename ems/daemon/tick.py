@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from ems.control.alarms import AlarmBook, Effect, Fault, Faults
 from ems.control.controller import Command, Controller, Orders
 from ems.control.modes import Mode, choose_mode
-from ems.control.readings import Wiring
+from ems.control.snapshot import Wiring
 from ems.daemon.accounts.bookkeeper import Books
 from ems.daemon.devices.meters import Inputs
 from ems.daemon.devices.outputs import Outputs

@@ -6,11 +6,11 @@ Where the cost isn't convex it turns to dynamic programming, and to binaries onl
 import numpy as np
 
 from ems.arrays import Floats, Ints
+from ems.battery.wear import DepthWear
 from ems.dispatch.offers import offers
 from ems.dispatch.problem import DemandCharge, Problem
 from ems.dispatch.programme import Programme, Solver
 from ems.dispatch.stages import cheapest_path
-from ems.wear import DepthWear
 
 _ROUNDING_KW = 1e-6
 

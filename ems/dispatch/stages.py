@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems.arrays import Floats, Ints
+from ems.battery.wear import DepthWear
 from ems.dispatch.offers import offers
 from ems.dispatch.problem import Problem
-from ems.wear import DepthWear
 
 TOLERANCE = 1e-8
 """A corner is dropped if that moves the function by less than this share of a full charge's cost."""

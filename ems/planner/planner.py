@@ -13,7 +13,7 @@ from ems.forecast import Forecast, Forecaster, History
 from ems.plan import Plan
 from ems.planner.account import UNCHARGED_KW, Account
 from ems.planner.horizon import Horizon, Horizons
-from ems.planner.outlook import Outlook
+from ems.planner.rest_of_month import Outlook
 from ems.planner.risk import choose_stance, holding_cost
 from ems.planner.stance import Stance, plain_stance
 from ems.planner.steering import Course, state_problem

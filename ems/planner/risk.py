@@ -12,7 +12,7 @@ from ems.plan import STEP_H
 from ems.planner.account import Account
 from ems.planner.holding import Needs, drain, needed_soc
 from ems.planner.horizon import Horizon
-from ems.planner.outlook import Outlook
+from ems.planner.rest_of_month import Outlook
 from ems.planner.stance import Stance, plain_stance
 
 # Deciding afresh in each window, with a ratchet, gives every extreme path many chances to be acted on.

@@ -10,16 +10,16 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ems.battery import Battery
+from ems.battery.lead_acid import LeadAcid
 from ems.control.settings import Control
 from ems.errors import InputError
-from ems.leadacid import LeadAcid
 from ems.plant import Grid, Planning, Plant
 from ems.site.meters import BatteryReadings, Hint, Meter, Prices
 from ems.site.services import InfluxDB, ModbusBattery, Mqtt, Web
 from ems.site.values import Text, beside_site_file
+from ems.site.wind import Turbine
 from ems.tariff import Contract, load_tariff
 from ems.tomlfile import Document, Table, load_toml
-from ems.wind import Turbine
 
 
 class Pv(Table):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ems.battery import Battery
-from ems.studies.rainflow import rainflow
+from ems.battery.rainflow import rainflow
 
 DAYS_A_YEAR = 365.25
 NOTHING_TO_SAVE = 0.005

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ems.errors import InputError
 from ems.meterfile import Meter, ReadOptions, read_columns, read_table
-from ems.wind import Turbine
+from ems.site.wind import Turbine
 
 SPEED = "wind_m_per_s"
 # Headers are compared without case, spaces and punctuation. A row of units ends up in them too.

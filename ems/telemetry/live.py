@@ -9,9 +9,9 @@ from drivers.influxql import Rows
 from ems.errors import InputError
 from ems.site import Site
 from ems.site.meters import Meter, Series
+from ems.site.wind import Turbine
 from ems.telemetry.connect import connect_influx, connect_meter, selection
 from ems.telemetry.samples import BATTERY, SOC, Sample, scaled
-from ems.wind import Turbine
 
 LOOK_BACK = timedelta(minutes=10)
 LOOK_AHEAD = timedelta(days=1)

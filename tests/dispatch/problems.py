@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ems.battery import Battery
+from ems.battery.wear import DepthWear, LinearWear
 from ems.dispatch import DemandCharge, Problem
 from ems.plant import Grid
-from ems.wear import DepthWear, LinearWear
 
 HOURS = np.arange(96) / 4
 IS_DEAR = (HOURS >= 7.5) & (HOURS < 22.5)

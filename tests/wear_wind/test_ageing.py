@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from ems.battery import Battery
+from ems.battery.rainflow import rainflow
 from ems.studies.ageing import ageing
-from ems.studies.rainflow import rainflow
 
 DAILY_CYCLES = pd.Series([0.9, 0.4] * 100 + [0.9])
 

@@ -3,12 +3,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from ems.battery.lead_acid import LeadAcid
 from ems.errors import InputError
-from ems.leadacid import LeadAcid
 from ems.meterfile import ReadOptions, read_meter
 from ems.site import load_site
+from ems.site.wind import LinearTurbine
 from ems.studies.wind_speed import read_wind_speed, with_wind
-from ems.wind import LinearTurbine
 from tests.shared_data import ROOT
 
 ZONE = ZoneInfo("Asia/Taipei")

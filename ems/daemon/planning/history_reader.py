@@ -11,7 +11,7 @@ import pandas as pd
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.runtime.ports import Past, Ports
 from ems.site import Site
-from ems.telemetry.outlook import read_hints
+from ems.telemetry.prices_and_hints import read_hints
 
 LANE = "history"
 PATIENCE_S = 900.0

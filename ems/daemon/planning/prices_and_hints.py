@@ -10,7 +10,7 @@ from ems.control.alarms import Fault, Faults
 from ems.daemon.planning.history_reader import LANE, PATIENCE_S
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.site import Site
-from ems.telemetry.outlook import read_hints, read_prices
+from ems.telemetry.prices_and_hints import read_hints, read_prices
 
 AHEAD = timedelta(days=4)
 LONGEST_WAIT_S = 60.0

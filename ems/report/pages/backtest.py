@@ -1,6 +1,6 @@
 """What a backtest found, as a summary and as a page."""
 
-from ems.leadacid import LeadAcid
+from ems.battery.lead_acid import LeadAcid
 from ems.plant import Plant
 from ems.report import Page, Section, Stat, Table, number, percent
 from ems.report.pages.ageing import ageing_blocks

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ems.leadacid import LeadAcid
+from ems.battery.lead_acid import LeadAcid
 from ems.plant import Plant
 from ems.report import Chart, Section, number
 from ems.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, label_y

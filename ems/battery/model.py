@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ems.arrays import Floats
+from ems.battery.wear import Wear
 from ems.tomlfile import Table
-from ems.wear import Wear
 
 
 class Battery(Table):
