@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.sites import ZONE, year_of
 from ems.plant import Plant
-from ems.studies.best_contract import best_contract, highest_kw, totals
+from ems.studies.contract.cheapest import best_contract, highest_kw, totals
 from ems.studies.foresight import foresight
 from ems.tariff import Contract, bill, load_tariff, shipped_tariffs
 from ems.tariff.usage import measure

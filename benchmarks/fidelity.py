@@ -7,7 +7,7 @@ import pandas as pd
 from tqdm import trange
 
 from ems.meterfile import read_meter
-from ems.studies.backtest import backtest
+from ems.studies.backtest.replay import backtest
 from ems.tariff import bill
 from simulators.faults import Kind
 from tests.daemon.rig import Rig

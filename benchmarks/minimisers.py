@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from benchmarks.environments import ROOT, Environment
-from ems.cli.load import Source, read_load
-from ems.cli.site_setup import Setup
+from ems.cli.flags.load import Source, read_load
+from ems.cli.flags.site_setup import Setup
 from ems.dispatch import make_dispatcher
 from ems.meterfile import ReadOptions
 from ems.search import Budget

@@ -20,7 +20,7 @@ from benchmarks.sites import CAMPUSES, SITES, Score, Year, year_of
 from ems.dispatch import Problem, make_dispatcher
 from ems.plan import STEP_H
 from ems.planner.account import Account, demand_charge
-from ems.studies.backtest import backtest
+from ems.studies.backtest.replay import backtest
 
 TIMED_DAYS = 20
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ems.meterfile import read_meter
 from ems.plant import Plant
-from ems.studies.best_contract import best_contract
+from ems.studies.contract.cheapest import best_contract
 from ems.studies.foresight import Foresight, foresight
 from ems.tariff import Contract, bill, load_tariff
 from ems.tariff.usage import measure

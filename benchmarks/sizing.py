@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ems.studies.progress import quietly
-from ems.studies.shares import Owners, solve
+from ems.progress import quietly
+from ems.studies.shares.mix import Owners, solve
 from ems.studies.sizing.island import Island
 from ems.studies.sizing.stand_alone import Range, scan, swarm
 from ems.studies.sizing.studyfile import StandAlone

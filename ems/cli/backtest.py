@@ -5,19 +5,19 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from ems.cli.load import Source, contracted_plant, read_load, source_options
-from ems.cli.options import FILE
-from ems.cli.output import Output, check_output, output_options, writing
-from ems.cli.reading import reading_options
-from ems.cli.site_setup import Setup, setup_options
+from ems.cli.flags.load import Source, contracted_plant, read_load, source_options
+from ems.cli.flags.meter_file import reading_options
+from ems.cli.flags.options import FILE
+from ems.cli.flags.output import Output, check_output, output_options, writing
+from ems.cli.flags.site_setup import Setup, setup_options
 from ems.meterfile import ReadOptions
 from ems.plant import Plant
-from ems.report.pages.backtest import backtest_page, summary
 from ems.report.terminal import print_blocks, print_json, print_notes, progress
-from ems.studies.backtest import backtest
+from ems.studies.backtest.page import backtest_page, summary
+from ems.studies.backtest.replay import backtest
+from ems.studies.backtest.saving import Saving
 from ems.studies.foresight import foresight
 from ems.studies.load import Load
-from ems.studies.saving import Saving
 
 TRACE_COLUMNS = ["net_kw", "battery_kw", "grid_kw", "soc"]
 

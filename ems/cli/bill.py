@@ -6,18 +6,18 @@ from typing import Any, Literal
 import click
 import pandas as pd
 
-from ems.cli.load import Source, contracted_plant, read_load, source_options
-from ems.cli.options import Number
-from ems.cli.output import Output, output_options
-from ems.cli.reading import reading_options
-from ems.cli.readings import Monthly, monthly_options
-from ems.cli.site_setup import Setup, setup_options
+from ems.cli.flags.load import Source, contracted_plant, read_load, source_options
+from ems.cli.flags.meter_file import reading_options
+from ems.cli.flags.monthly_readings import Monthly, monthly_options
+from ems.cli.flags.options import Number
+from ems.cli.flags.output import Output, output_options
+from ems.cli.flags.site_setup import Setup, setup_options
 from ems.errors import InputError
 from ems.meterfile import ReadOptions
-from ems.report.pages.bill import bill_page, energy_table, heading, months_table, years_table
 from ems.report.terminal import print_blocks, print_json, print_notes
-from ems.studies.breakdown import by_year, energy_by
-from ems.studies.readings import Readings
+from ems.studies.bill.breakdown import by_year, energy_by
+from ems.studies.bill.monthly_readings import Readings
+from ems.studies.bill.page import bill_page, energy_table, heading, months_table, years_table
 from ems.tariff import Bill, Tariff
 from ems.tariff.billing import bill_usage
 

@@ -7,19 +7,19 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ems.cli.load import DATE, Source, read_load, source_options
-from ems.cli.options import Number
-from ems.cli.output import Output, output_options
-from ems.cli.reading import reading_options
-from ems.cli.searching import ContestFlags, Names, contest_options
-from ems.cli.site_setup import Setup, setup_options
+from ems.cli.flags.load import DATE, Source, read_load, source_options
+from ems.cli.flags.meter_file import reading_options
+from ems.cli.flags.options import Number
+from ems.cli.flags.output import Output, output_options
+from ems.cli.flags.searching import ContestFlags, Names, contest_options
+from ems.cli.flags.site_setup import Setup, setup_options
 from ems.errors import InputError
 from ems.meterfile import ReadOptions
-from ems.report.pages import compare_functions
-from ems.report.pages.compare_day import DayReport
+from ems.progress import part_of
 from ems.report.terminal import print_blocks, print_json, print_notes, progress
 from ems.studies.compare import day, functions, sweep
-from ems.studies.progress import part_of
+from ems.studies.compare import functions_page as compare_functions
+from ems.studies.compare.day_page import DayReport
 
 MAX_FACTORS = 25
 NOT_OF_A_DAY = "names", "dimension", "methods", "seeds", "evaluations", "population", "as_json", "report"

@@ -5,23 +5,23 @@ from functools import partial
 
 import click
 
-from ems.cli.load import Source, read_load, source_options
-from ems.cli.output import Output, output_options
-from ems.cli.reading import reading_options
-from ems.cli.readings import Monthly, monthly_options
-from ems.cli.site_setup import Setup, setup_options
+from ems.cli.flags.load import Source, read_load, source_options
+from ems.cli.flags.meter_file import reading_options
+from ems.cli.flags.monthly_readings import Monthly, monthly_options
+from ems.cli.flags.output import Output, output_options
+from ems.cli.flags.site_setup import Setup, setup_options
 from ems.errors import InputError
 from ems.meterfile import ReadOptions
 from ems.meterfile.account import counted
-from ems.report.pages.contract import contract_page, summary
 from ems.report.terminal import print_blocks, print_json, print_notes, progress
-from ems.studies.advice import Advice, scaled
-from ems.studies.best_contract import offer
-from ems.studies.contract import ContractStudy, study_without_battery, with_foresight
-from ems.studies.contract_runs import MAX_RUNS, with_backtests
+from ems.studies.bill.monthly_readings import Readings
+from ems.studies.contract.advice import Advice, scaled
+from ems.studies.contract.cheapest import offer
+from ems.studies.contract.closed_loop import MAX_RUNS, with_backtests
+from ems.studies.contract.page import contract_page, summary
+from ems.studies.contract.study import ContractStudy, study_without_battery, with_foresight
 from ems.studies.load import Load
-from ems.studies.readings import Readings
-from ems.studies.sweep import cores
+from ems.studies.parallel import cores
 
 
 @click.command()

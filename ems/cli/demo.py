@@ -6,8 +6,8 @@ import signal
 import click
 import structlog
 
-from ems.cli.faults import describe, fault_option, inject_faults
-from ems.cli.options import Number
+from ems.cli.flags.faults import describe, fault_option, inject_faults
+from ems.cli.flags.options import Number
 from ems.daemon.runtime.logs import configure_logs
 from ems.demo.show import perform
 from ems.demo.stage import USUAL_PORT, staged

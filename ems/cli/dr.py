@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from ems.cli.microgrid import read_scenario, scenario_options
-from ems.cli.output import Output, output_options
-from ems.report.pages import demand_response as report
+from ems.cli.flags.microgrid import read_scenario, scenario_options
+from ems.cli.flags.output import Output, output_options
 from ems.report.terminal import print_blocks, print_json, print_notes, progress
+from ems.studies.microgrid import response_page as report
 from ems.studies.microgrid.response import respond
 
 

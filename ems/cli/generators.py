@@ -4,11 +4,11 @@ from typing import Any
 
 import click
 
-from ems.cli.microgrid import read_scenario, scenario_options
-from ems.cli.output import Output, output_options
-from ems.cli.searching import ContestFlags, contest_options
-from ems.report.pages import generators as report
+from ems.cli.flags.microgrid import read_scenario, scenario_options
+from ems.cli.flags.output import Output, output_options
+from ems.cli.flags.searching import ContestFlags, contest_options
 from ems.report.terminal import print_blocks, print_json, progress
+from ems.studies.microgrid import generators_page as report
 from ems.studies.microgrid.generators import CONTEST_HOURS, USUAL_CONTEST, study_dispatch
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ems.cli.reading import reading_options, to_zone
+from ems.cli.flags.meter_file import reading_options, to_zone
 from ems.meterfile import Meter, ReadOptions, read_meter
 from ems.meterfile.timeline import spell_step
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from ems.cli.durations import DURATION
+from ems.cli.flags.durations import DURATION
 from ems.daemon.operator.api_client import Client
 from ems.daemon.view import MAX_OVERRIDE_S
 from ems.errors import InputError

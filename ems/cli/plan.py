@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from ems.cli.options import Number
+from ems.cli.flags.options import Number
 from ems.daemon.operator.api_client import Client, Document
 from ems.daemon.operator.expected_course import follow
 from ems.daemon.operator.json_documents import VERSION, plain, plan_document

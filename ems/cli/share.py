@@ -6,16 +6,16 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from ems.cli.load import Source, read_load, source_options
-from ems.cli.options import FILE, Number
-from ems.cli.output import Output, check_output, output_options, writing
-from ems.cli.reading import reading_options
-from ems.cli.site_setup import Setup, setup_options
+from ems.cli.flags.load import Source, read_load, source_options
+from ems.cli.flags.meter_file import reading_options
+from ems.cli.flags.options import FILE, Number
+from ems.cli.flags.output import Output, check_output, output_options, writing
+from ems.cli.flags.site_setup import Setup, setup_options
 from ems.errors import InputError
 from ems.meterfile import ReadOptions, read_columns
-from ems.report.pages.shares import shares_page, summary
 from ems.report.terminal import print_blocks, print_json, print_notes
-from ems.studies.shares import Extremes, Owners, ShareStudy, draw, scan, scan_refusal, sift_owners, solve
+from ems.studies.shares.mix import Extremes, Owners, ShareStudy, draw, scan, scan_refusal, sift_owners, solve
+from ems.studies.shares.page import shares_page, summary
 
 
 @click.command()

@@ -11,9 +11,9 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from ems.cli.faults import describe, fault_option, inject_faults
-from ems.cli.options import FILE, Number
-from ems.cli.reading import reading_options
+from ems.cli.flags.faults import describe, fault_option, inject_faults
+from ems.cli.flags.meter_file import reading_options
+from ems.cli.flags.options import FILE, Number
 from ems.errors import EmsError, InputError
 from ems.meterfile import ReadOptions, read_meter
 from ems.report.terminal import print_notes

@@ -6,18 +6,19 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from ems.cli.load import Source, read_load, source_options
-from ems.cli.options import FILE, Number
-from ems.cli.output import Output, output_options
-from ems.cli.reading import reading_options
-from ems.cli.site_setup import Setup, setup_options
+from ems.cli.flags.load import Source, read_load, source_options
+from ems.cli.flags.meter_file import reading_options
+from ems.cli.flags.options import FILE, Number
+from ems.cli.flags.output import Output, output_options
+from ems.cli.flags.site_setup import Setup, setup_options
 from ems.errors import InputError
 from ems.meterfile import ReadOptions, read_columns
 from ems.report.files import check_writable
-from ems.report.pages import battery_size, stand_alone
 from ems.report.terminal import print_blocks, print_json, print_notes, progress
-from ems.studies.contract_runs import MAX_RUNS
+from ems.studies.contract.closed_loop import MAX_RUNS
 from ems.studies.load import Load
+from ems.studies.sizing import grid_connected_page as battery_size
+from ems.studies.sizing import stand_alone_page as stand_alone
 from ems.studies.sizing.grid_connected import GridStudy, backtest_winner, plan_sizes
 from ems.studies.sizing.island import Island
 from ems.studies.sizing.stand_alone import Range, StandAloneStudy, scan, scan_refusal, swarm

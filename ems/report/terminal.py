@@ -12,8 +12,8 @@ from typing import Any
 import click
 import numpy as np
 
+from ems.progress import Progress
 from ems.report.table import Table
-from ems.studies.progress import Progress
 
 LINE_WIDTH = 100
 FIRST_PROGRESS_S, PROGRESS_EVERY_S = 1, 10

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ems.plant import Plant
-from ems.studies.best_contract import best_contract, totals
+from ems.studies.contract.cheapest import best_contract, totals
 from ems.studies.foresight import foresight
 from ems.tariff import Contract, bill, load_tariff
 from ems.tariff.usage import MonthUsage, Usage, measure

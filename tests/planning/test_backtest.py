@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import linprog
 
 from ems.errors import InputError
-from ems.studies.backtest import backtest
+from ems.studies.backtest.replay import backtest
 from ems.studies.foresight import foresight
 from ems.tariff import bill
 from tests.planning.campus import at, campus, plant

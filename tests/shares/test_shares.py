@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from ems.cli import ems
 from ems.errors import InputError
-from ems.studies.shares import Owners, draw, scan, solve
+from ems.studies.shares.mix import Owners, draw, scan, solve
 from simulators.influx import Database
 from tests.shared_data import ROOT, data_file
 

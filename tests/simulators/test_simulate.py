@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 
 from ems.cli import ems
-from ems.cli.faults import inject_faults
+from ems.cli.flags.faults import inject_faults
 from ems.errors import EmsError, InputError
 from ems.meterfile import read_meter
 from ems.simulation import SimulatedSite

@@ -4,7 +4,7 @@ import pytest
 
 from ems.battery import Battery
 from ems.battery.rainflow import rainflow
-from ems.studies.ageing import ageing
+from ems.studies.backtest.ageing import ageing
 
 DAILY_CYCLES = pd.Series([0.9, 0.4] * 100 + [0.9])
 

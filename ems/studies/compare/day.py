@@ -15,10 +15,10 @@ from ems.plan import STEP_H, STEP_S
 from ems.planner.account import Account, demand_charge
 from ems.planner.horizon import Horizons
 from ems.plant import Planning, Plant
+from ems.progress import Progress, quietly
 from ems.search import MINIMISERS, Budget
 from ems.studies.compare.trials import Contest, Task, Trial, run_trials
 from ems.studies.pieces import starting_soc
-from ems.studies.progress import Progress, quietly
 
 USUAL_CONTEST = Contest(tuple(MINIMISERS), Budget(population=20, evaluations=3000), seeds=10)
 SPACES = ("path", "packing")

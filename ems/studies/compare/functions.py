@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ems.arrays import Floats
+from ems.progress import Progress, part_of, quietly
 from ems.search import MINIMISERS, Budget, Cost
 from ems.studies.compare.trials import Contest, Task, Trial, run_trials
-from ems.studies.progress import Progress, part_of, quietly
 
 USUAL_CONTEST = Contest(tuple(MINIMISERS), Budget(population=50, evaluations=15_000), seeds=5)
 USUAL_DIMENSION = 30

@@ -7,9 +7,9 @@ import numpy as np
 
 from ems.dispatch import Problem
 from ems.errors import InputError
+from ems.progress import Progress, part_of, quietly
 from ems.studies.compare.day import DayComparison, compare_on_day
 from ems.studies.compare.trials import Contest
-from ems.studies.progress import Progress, part_of, quietly
 
 USUAL_FACTORS = (0.5, 0.75, 1.0, 1.25, 1.5)
 USUAL_SEEDS = 3

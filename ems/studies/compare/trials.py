@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems.arrays import Floats
+from ems.progress import Progress, quietly
 from ems.search import MINIMISERS, Budget, Cost
-from ems.studies.progress import Progress, quietly
 
 CHECKPOINTS = 100
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from ems.arrays import Floats
 from ems.errors import InputError
+from ems.progress import Progress, part_of, quietly
 from ems.search import Budget
 from ems.studies.compare.trials import Contest, Task, Trial, run_trials
 from ems.studies.microgrid.hour import Hour
 from ems.studies.microgrid.optimum import COARSE_STEPS, Optimum
 from ems.studies.microgrid.scenario import Scenario
 from ems.studies.microgrid.studyfile import Uncertainty
-from ems.studies.progress import Progress, part_of, quietly
 
 USUAL_CONTEST = Contest(
     ("csa", "pso", "tlbo", "sca", "jaya"), Budget(population=40, evaluations=2000), seeds=5

@@ -7,11 +7,11 @@ import numpy as np
 
 from ems.arrays import Floats
 from ems.errors import InputError
+from ems.progress import Progress, quietly
 from ems.studies.microgrid.curtailment import curtail
 from ems.studies.microgrid.optimum import COARSE_STEPS, FINE_STEPS, Optimum
 from ems.studies.microgrid.scenario import Scenario
 from ems.studies.microgrid.studyfile import ContractProgramme, ElasticityProgramme
-from ems.studies.progress import Progress, quietly
 
 FINE_HOURS = 7 * 24
 """Longer spans are priced on the coarse lattice, or a year's sweep would take minutes."""

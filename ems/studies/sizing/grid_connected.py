@@ -8,16 +8,16 @@ from typing import Any
 import pandas as pd
 
 from ems.plant import Plant
-from ems.studies.advice import Advice
-from ems.studies.best_contract import best_contract
-from ems.studies.contract import study_without_battery
-from ems.studies.contract_runs import with_backtests
+from ems.progress import Progress
+from ems.studies.backtest.saving import Outcome
+from ems.studies.contract.advice import Advice
+from ems.studies.contract.cheapest import best_contract
+from ems.studies.contract.closed_loop import with_backtests
+from ems.studies.contract.study import study_without_battery
 from ems.studies.foresight import foresight
 from ems.studies.load import Load
-from ems.studies.progress import Progress
-from ems.studies.saving import Outcome
+from ems.studies.parallel import backtests, in_parallel
 from ems.studies.sizing.studyfile import GridConnected
-from ems.studies.sweep import backtests, in_parallel
 from ems.tariff import Contract
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ems.arrays import Floats
 from ems.errors import InputError
+from ems.progress import Progress
 from ems.search import MINIMISERS, Budget
-from ems.studies.progress import Progress
 from ems.studies.sizing.island import Island
 from ems.studies.sizing.studyfile import MAX_UNITS
 

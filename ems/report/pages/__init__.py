@@ -1,1 +1,0 @@
-"""What each study says, in the terminal and on the page."""

@@ -1,0 +1,1 @@
+"""The controller replayed over past data, and what it saved."""

@@ -1,0 +1,1 @@
+"""The itemised bill, from a meter file or from monthly readings."""

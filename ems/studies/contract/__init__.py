@@ -1,0 +1,1 @@
+"""The contract to sign, without the battery and with it."""

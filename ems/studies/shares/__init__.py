@@ -1,0 +1,1 @@
+"""How owners should split a shared system."""
