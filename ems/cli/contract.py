@@ -12,7 +12,7 @@ from ems.cli.flags.output import Output, output_options
 from ems.cli.flags.site_setup import Setup, setup_options
 from ems.errors import InputError
 from ems.meterfile import ReadOptions
-from ems.meterfile.account import counted
+from ems.meterfile.notes import counted
 from ems.report.terminal import print_blocks, print_json, print_notes, progress
 from ems.studies.bill.monthly_readings import Readings
 from ems.studies.contract.advice import Advice, scaled

@@ -9,7 +9,7 @@ import click
 
 from ems.cli.flags.meter_file import reading_options, to_zone
 from ems.meterfile import Meter, ReadOptions, read_meter
-from ems.meterfile.timeline import spell_step
+from ems.meterfile.time.timeline import spell_step
 
 
 @click.command()

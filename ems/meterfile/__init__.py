@@ -5,10 +5,10 @@ get their stamps (`stamps`), their places in absolute time (`placing`) and a reg
 Last, the chosen columns (`channels`) are laid along that index in kW (`series`).
 """
 
-from ems.meterfile.body import read_table
 from ems.meterfile.columns import Columns, read_columns
 from ems.meterfile.meter import Meter, read_meter
 from ems.meterfile.options import ReadOptions
-from ems.meterfile.table import Table
+from ems.meterfile.table.body import read_table
+from ems.meterfile.table.table import Table
 
 __all__ = ["Columns", "Meter", "ReadOptions", "Table", "read_columns", "read_meter", "read_table"]

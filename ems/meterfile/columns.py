@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ems.meterfile.account import listed
-from ems.meterfile.gaps import report_gaps
+from ems.meterfile.meaning.gaps import report_gaps
+from ems.meterfile.meaning.series import Series, read_timed_table, stated_unit
+from ems.meterfile.notes import listed
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
-from ems.meterfile.series import Series, read_timed_table, stated_unit
-from ems.meterfile.table import Table
-from ems.meterfile.timecolumns import TimeColumns
+from ems.meterfile.table.table import Table
+from ems.meterfile.time.columns import TimeColumns
 from ems.meterfile.vocabulary import UNITS, Unit
 
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats
-from ems.meterfile.account import listed
-from ems.meterfile.balance import balance
-from ems.meterfile.channels import choose_channels, units_of, warn_of_doubts
-from ems.meterfile.gaps import report_dropouts, report_gaps, report_outlier
+from ems.meterfile.meaning.balance import balance
+from ems.meterfile.meaning.channels import choose_channels, units_of, warn_of_doubts
+from ems.meterfile.meaning.gaps import report_dropouts, report_gaps, report_outlier
+from ems.meterfile.meaning.series import Series, read_timed_table
+from ems.meterfile.notes import listed
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
-from ems.meterfile.series import Series, read_timed_table
 from ems.meterfile.vocabulary import Role
 
 

@@ -4,10 +4,10 @@ import re
 from datetime import tzinfo
 from pathlib import Path
 
-from ems.meterfile.account import listed, quoted
 from ems.meterfile.columns import Columns, columns_of
+from ems.meterfile.meaning.series import read_timed_table
+from ems.meterfile.notes import listed, quoted
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
-from ems.meterfile.series import read_timed_table
 from ems.meterfile.vocabulary import key_of, words_of
 from ems.tariff.prices import PRICE_COLUMNS
 

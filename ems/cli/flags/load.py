@@ -15,8 +15,8 @@ from ems.cli.flags.options import FILE, bundle
 from ems.cli.flags.site_setup import Setup
 from ems.errors import EmsError, InputError
 from ems.meterfile import Meter, ReadOptions, read_meter
-from ems.meterfile.dates import YEARS
 from ems.meterfile.prices import read_price_file
+from ems.meterfile.table.dates import YEARS
 from ems.plant import Plant
 from ems.report.terminal import progress
 from ems.site import Site

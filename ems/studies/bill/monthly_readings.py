@@ -9,7 +9,7 @@ import pandas as pd
 
 from ems.arrays import Floats
 from ems.meterfile import ReadOptions, read_table
-from ems.meterfile.account import counted, listed
+from ems.meterfile.notes import counted, listed
 from ems.plant import Plant
 from ems.studies.bill.reading_columns import ReadingColumns
 from ems.tariff import Bill, BillingMonth, Contract, Tariff

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ems.meterfile.account import counted
+from ems.meterfile.notes import counted
 from ems.report import Page, Section, Stat, Table, number, percent
 from ems.report.load_charts import duration_chart, heat_map
 from ems.report.money import LINE_MEANINGS, Money, line_name, quantity

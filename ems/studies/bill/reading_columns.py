@@ -6,7 +6,7 @@ import numpy as np
 
 from ems.arrays import Bools, Floats
 from ems.errors import InputError
-from ems.meterfile.table import Table
+from ems.meterfile.table.table import Table
 from ems.tariff import Tariff
 from ems.tariff.contract import CONTRACT_KINDS, MAX_CONTRACT_KW
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ems.meterfile.account import counted
+from ems.meterfile.notes import counted
 from ems.plant import Plant
 from ems.studies.contract.advice import LOAD_CHANGES, Advice, WhatIf
 from ems.studies.contract.cheapest import Offer, best_contract, highest_kw, offer

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ems.arrays import Floats
 from ems.errors import InputError
-from ems.meterfile.account import listed
+from ems.meterfile.notes import listed
 from ems.meterfile.vocabulary import Role, role_of
 
 MAX_OWNERS = 2000

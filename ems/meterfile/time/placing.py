@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats, Ints
-from ems.meterfile.account import counted
-from ems.meterfile.stamps import Stamps
-from ems.meterfile.table import Table
-from ems.meterfile.zones import to_utc_s, zone_that_explains
+from ems.meterfile.notes import counted
+from ems.meterfile.table.table import Table
+from ems.meterfile.time.stamps import Stamps
+from ems.meterfile.time.zones import to_utc_s, zone_that_explains
 
 DEFAULT_ZONE = ZoneInfo("Asia/Taipei")
 

@@ -9,12 +9,12 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ems.errors import InputError
-from ems.meterfile.account import Account
-from ems.meterfile.decoding import find_encoding
-from ems.meterfile.numbers import is_number
+from ems.meterfile.notes import Account
 from ems.meterfile.options import ReadOptions
-from ems.meterfile.spellings import spelling_of
-from ems.meterfile.workbook import sheet_rows
+from ems.meterfile.table.decoding import find_encoding
+from ems.meterfile.table.numbers import is_number
+from ems.meterfile.table.spellings import spelling_of
+from ems.meterfile.table.workbook import sheet_rows
 
 MAX_FILE_MB = 500
 HEAD_ROWS = 300

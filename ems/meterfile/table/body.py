@@ -9,15 +9,15 @@ import numpy as np
 
 from ems.arrays import Ints
 from ems.errors import InputError
-from ems.meterfile.account import Account, counted
-from ems.meterfile.cells import Cells, as_cells, by_shape
-from ems.meterfile.dates import is_month
-from ems.meterfile.heading import Heading, find_heading
-from ems.meterfile.numbers import is_number
+from ems.meterfile.notes import Account, counted
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
-from ems.meterfile.rows import HEAD_ROWS, open_rows
-from ems.meterfile.spellings import spelling_of
-from ems.meterfile.table import Table
+from ems.meterfile.table.cells import Cells, as_cells, by_shape
+from ems.meterfile.table.dates import is_month
+from ems.meterfile.table.heading import Heading, find_heading
+from ems.meterfile.table.numbers import is_number
+from ems.meterfile.table.rows import HEAD_ROWS, open_rows
+from ems.meterfile.table.spellings import spelling_of
+from ems.meterfile.table.table import Table
 from ems.meterfile.vocabulary import SUMMARY, unit_of, words_of
 
 MAX_COLUMNS = 5000

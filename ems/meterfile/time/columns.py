@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from ems.meterfile.account import listed
-from ems.meterfile.cells import sample
-from ems.meterfile.numbers import is_number
-from ems.meterfile.spellings import has_date, spelling_of
-from ems.meterfile.table import Table
+from ems.meterfile.notes import listed
+from ems.meterfile.table.cells import sample
+from ems.meterfile.table.numbers import is_number
+from ems.meterfile.table.spellings import has_date, spelling_of
+from ems.meterfile.table.table import Table
 from ems.meterfile.vocabulary import CLERICAL, END, START, TIME, TIME_OF_DAY, unit_of, words_of
 
 CALENDAR_PARTS = (("year", "年"), ("month", "月"), ("day", "日"), ("hour", "時"), ("minute", "分"))

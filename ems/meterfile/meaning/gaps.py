@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Bools, Floats
-from ems.meterfile.account import Account, counted
+from ems.meterfile.notes import Account, counted
 
 OUTLIER_FACTOR = 20
 NEAR_ZERO_SHARE = 0.2

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from ems.meterfile.account import Account
+from ems.meterfile.notes import Account
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

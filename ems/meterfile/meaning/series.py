@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats
-from ems.meterfile import registers
-from ems.meterfile.account import counted, listed, quoted
-from ems.meterfile.body import read_table
-from ems.meterfile.cells import sample
-from ems.meterfile.layouts import spread_channels, unfold_days
-from ems.meterfile.numbers import suffix_of
+from ems.meterfile.meaning import registers
+from ems.meterfile.notes import counted, listed, quoted
 from ems.meterfile.options import ReadOptions
-from ems.meterfile.placing import place_rows
-from ems.meterfile.stamps import read_stamps
-from ems.meterfile.table import Table
-from ems.meterfile.timecolumns import TimeColumns, find_time_columns
-from ems.meterfile.timeline import Timeline, build_timeline
+from ems.meterfile.table.body import read_table
+from ems.meterfile.table.cells import sample
+from ems.meterfile.table.numbers import suffix_of
+from ems.meterfile.table.table import Table
+from ems.meterfile.time.columns import TimeColumns, find_time_columns
+from ems.meterfile.time.layouts import spread_channels, unfold_days
+from ems.meterfile.time.placing import place_rows
+from ems.meterfile.time.stamps import read_stamps
+from ems.meterfile.time.timeline import Timeline, build_timeline
 from ems.meterfile.vocabulary import UNITS, Unit, unit_of
 
 PLACEHOLDERS = (-999, -999.9, -9999, -9999.9, -99999, -999999)

@@ -2,10 +2,10 @@
 
 import re
 
-from ems.meterfile.account import listed
-from ems.meterfile.series import stated_unit
-from ems.meterfile.table import Table
-from ems.meterfile.timecolumns import TimeColumns
+from ems.meterfile.meaning.series import stated_unit
+from ems.meterfile.notes import listed
+from ems.meterfile.table.table import Table
+from ems.meterfile.time.columns import TimeColumns
 from ems.meterfile.vocabulary import (
     EXTREME,
     GENERIC,

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats, Ints
-from ems.meterfile.dates import DAY_S
-from ems.meterfile.placing import Placing
-from ems.meterfile.stamps import Stamps
-from ems.meterfile.table import Table
+from ems.meterfile.table.dates import DAY_S
+from ems.meterfile.table.table import Table
+from ems.meterfile.time.placing import Placing
+from ems.meterfile.time.stamps import Stamps
 
 STEPS_S = np.array([seconds for seconds in range(1, 3601) if 3600 % seconds == 0])
 MAX_INTERVALS = 20_000_000

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Ints
-from ems.meterfile.account import listed, quoted
-from ems.meterfile.body import MAX_CELLS, MAX_COLUMNS
-from ems.meterfile.cells import Cells, as_cells, sample
-from ems.meterfile.spellings import has_date
-from ems.meterfile.stamps import INTERVALS_IN_A_DAY
-from ems.meterfile.table import Table
-from ems.meterfile.timecolumns import TimeColumns
+from ems.meterfile.notes import listed, quoted
+from ems.meterfile.table.body import MAX_CELLS, MAX_COLUMNS
+from ems.meterfile.table.cells import Cells, as_cells, sample
+from ems.meterfile.table.spellings import has_date
+from ems.meterfile.table.table import Table
+from ems.meterfile.time.columns import TimeColumns
+from ems.meterfile.time.stamps import INTERVALS_IN_A_DAY
 from ems.meterfile.vocabulary import TIME, Role, role_of, unit_of, words_of
 
 _UNIT_HEADERS = (

@@ -7,16 +7,16 @@ from datetime import UTC, tzinfo
 import numpy as np
 
 from ems.arrays import Floats, Ints
-from ems.meterfile.account import listed, quoted
-from ems.meterfile.cells import sample
-from ems.meterfile.dates import DAY_S, YEARS, day_numbers, parse_times
-from ems.meterfile.numbers import is_number, parse_numbers
+from ems.meterfile.notes import listed, quoted
 from ems.meterfile.options import DateOrder
-from ems.meterfile.spellings import has_date
-from ems.meterfile.table import Table
-from ems.meterfile.timecolumns import Kind, TimeColumns
+from ems.meterfile.table.cells import sample
+from ems.meterfile.table.dates import DAY_S, YEARS, day_numbers, parse_times
+from ems.meterfile.table.numbers import is_number, parse_numbers
+from ems.meterfile.table.spellings import has_date
+from ems.meterfile.table.table import Table
+from ems.meterfile.time.columns import Kind, TimeColumns
+from ems.meterfile.time.zones import parse_zone
 from ems.meterfile.vocabulary import END, HOUR, START, words_of
-from ems.meterfile.zones import parse_zone
 
 SPREADSHEET_DAY_OF_1970 = 25_569
 INTERVALS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ems.arrays import Floats
-from ems.meterfile.cells import BLOCK_ROWS, Cells
+from ems.meterfile.table.cells import BLOCK_ROWS, Cells
 
 MOST_CHARACTERS = 15
 """So many digits are exact in a float, and one division then rounds just as `float()` does."""

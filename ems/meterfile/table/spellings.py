@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ems.meterfile.cells import shape_of
+from ems.meterfile.table.cells import shape_of
 
 Span = tuple[int, int]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ems.arrays import Floats
-from ems.meterfile.account import Account, counted
+from ems.meterfile.notes import Account, counted
 from ems.meterfile.vocabulary import Role
 
 Powers = dict[Role, Floats]

@@ -10,11 +10,11 @@ from typing import Self
 
 from ems.arrays import Bools, Floats, Ints
 from ems.errors import InputError
-from ems.meterfile.account import Account, listed, quoted
-from ems.meterfile.cells import CellError, Cells, sample
-from ems.meterfile.dates import parse_months
-from ems.meterfile.numbers import decimal_marks, is_missing, is_number, likely_mark, parse_numbers
+from ems.meterfile.notes import Account, listed, quoted
 from ems.meterfile.options import ReadOptions
+from ems.meterfile.table.cells import CellError, Cells, sample
+from ems.meterfile.table.dates import parse_months
+from ems.meterfile.table.numbers import decimal_marks, is_missing, is_number, likely_mark, parse_numbers
 from ems.meterfile.vocabulary import key_of
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ems.errors import InputError
-from ems.meterfile.account import Account, listed, quoted
-from ems.meterfile.dates import is_month
-from ems.meterfile.numbers import is_number
-from ems.meterfile.spellings import spelling_of
+from ems.meterfile.notes import Account, listed, quoted
+from ems.meterfile.table.dates import is_month
+from ems.meterfile.table.numbers import is_number
+from ems.meterfile.table.spellings import spelling_of
 
 MAX_UNPACKED_MB = 500
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats
-from ems.meterfile.account import Account, counted, quoted
+from ems.meterfile.notes import Account, counted, quoted
 from ems.meterfile.vocabulary import REGISTER, words_of
 
 LEAP_FACTOR = 200

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems.arrays import Bools, Floats, Ints
-from ems.meterfile.account import Account, quoted
-from ems.meterfile.cells import CellError, Cells, Group, by_shape, shape_of
+from ems.meterfile.notes import Account, quoted
 from ems.meterfile.options import DateOrder
-from ems.meterfile.spellings import Spelling, month_number, spelling_of
+from ems.meterfile.table.cells import CellError, Cells, Group, by_shape, shape_of
+from ems.meterfile.table.spellings import Spelling, month_number, spelling_of
 
 MINGUO_EPOCH = 1911
 YEARS = range(1970, 2100)

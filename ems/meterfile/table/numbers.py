@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from ems.arrays import Floats
-from ems.meterfile.account import quoted
-from ems.meterfile.cells import CellError, Cells, Group, by_shape, shape_of
-from ems.meterfile.decimals import parse_decimals
+from ems.meterfile.notes import quoted
+from ems.meterfile.table.cells import CellError, Cells, Group, by_shape, shape_of
+from ems.meterfile.table.decimals import parse_decimals
 
 LARGEST = 1e30
 _NUMBER = re.compile(
