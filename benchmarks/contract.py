@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 
-from tests.shared_data import DATA
+from harness.data import DATA
 
 
 def main() -> None:

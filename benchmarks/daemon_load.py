@@ -20,12 +20,12 @@ from ems.forecast import History
 from ems.planner import Planner
 from ems.simulation import SimulatedSite
 from ems.site import load_site
+from harness.listener import Listener
+from harness.processes import LiveSite
+from harness.scratch import scratch_folder
+from harness.sites import TAIPEI, campus_text
 from simulators.servers import Influxd, Mosquitto
 from simulators.synthetic import synthetic
-from tests.daemon.listener import Listener
-from tests.daemon.processes import LiveSite
-from tests.daemon.scratch import scratch_folder
-from tests.daemon.sites import TAIPEI, campus_text
 
 HISTORY = timedelta(days=365)
 WATCH_S = 100

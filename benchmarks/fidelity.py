@@ -9,11 +9,11 @@ from tqdm import trange
 from ems.meterfile import read_meter
 from ems.studies.backtest.replay import backtest
 from ems.tariff import bill
+from harness.data import DATA
+from harness.rig import Rig
+from harness.scratch import scratch_folder
+from harness.sites import TAIPEI, campus_site
 from simulators.faults import Kind
-from tests.daemon.rig import Rig
-from tests.daemon.scratch import scratch_folder
-from tests.daemon.sites import TAIPEI, campus_site
-from tests.shared_data import DATA
 
 HISTORY, WEEK = pd.Timedelta(days=56), pd.Timedelta(days=7)
 DELAY_S = 3

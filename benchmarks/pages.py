@@ -10,11 +10,11 @@ from pathlib import Path
 import psutil
 from tqdm import trange
 
+from harness.browser import chromium
+from harness.processes import LiveSite
+from harness.programs import eventually
+from harness.sites import campus_text
 from simulators.servers import Influxd, Mosquitto
-from tests.daemon.processes import LiveSite
-from tests.daemon.sites import campus_text
-from tests.services import eventually
-from tests.web.browser import chromium
 
 PAGES = 50
 WATCH_S = 180

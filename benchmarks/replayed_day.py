@@ -8,12 +8,12 @@ from tqdm import trange
 
 from ems.meterfile import read_meter
 from ems.plan import STEP_S
+from harness.data import DATA
+from harness.listener import Listener
+from harness.scratch import scratch_folder
+from harness.sites import TAIPEI, campus_site, campus_text
+from harness.wired import wired
 from simulators.servers import Influxd, Mosquitto
-from tests.daemon.listener import Listener
-from tests.daemon.scratch import scratch_folder
-from tests.daemon.sites import TAIPEI, campus_site, campus_text
-from tests.daemon.wired import wired
-from tests.shared_data import DATA
 
 HISTORY_DAYS = 28
 OVER_KW = 100

@@ -13,7 +13,7 @@ from ems.studies.contract.cheapest import best_contract
 from ems.studies.foresight import Foresight, foresight
 from ems.tariff import Contract, bill, load_tariff
 from ems.tariff.usage import measure
-from tests.shared_data import DATA
+from harness.data import DATA
 
 ZONE = ZoneInfo("Asia/Taipei")
 CAMPUSES = ("turin", "library", "faculty")

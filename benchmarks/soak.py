@@ -10,11 +10,11 @@ import click
 import psutil
 from tqdm import trange
 
+from harness.chaos import Chaos, Invariants
+from harness.rig import Rig
+from harness.scratch import scratch_folder
+from harness.sites import TAIPEI, at, campus_site
 from simulators.synthetic import synthetic
-from tests.daemon.chaos import Chaos, Invariants
-from tests.daemon.rig import Rig
-from tests.daemon.scratch import scratch_folder
-from tests.daemon.sites import TAIPEI, at, campus_site
 
 FAULT_EVERY_S = 2000
 

@@ -7,9 +7,9 @@ import pytest
 from ems.control.alarms import Fault
 from ems.daemon.devices.inverter import Inverter
 from ems.daemon.runtime.background import Lanes
+from harness.rig import Rig
+from harness.sites import campus_site, plain_site
 from simulators.faults import Kind
-from tests.daemon.rig import Rig
-from tests.daemon.sites import campus_site, plain_site
 
 
 def shaving(load_kw=1000, **options):

@@ -4,9 +4,9 @@ from itertools import product
 
 import pytest
 
+from harness.rig import Rig
+from harness.sites import at, plain_site
 from simulators.faults import Kind
-from tests.daemon.rig import Rig
-from tests.daemon.sites import at, plain_site
 
 CHEAP_HOURS = at("2025-06-03 01:00")
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from ems.daemon.runtime.logs import configure_logs
-from tests.daemon.rig import Rig
+from harness.rig import Rig
 
 
 def test_a_log_that_cannot_be_written_stops_neither_control_nor_the_last_setpoint(monkeypatch):

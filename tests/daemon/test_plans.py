@@ -7,11 +7,11 @@ import pytest
 
 from ems.daemon.planning import current_plan as planning
 from ems.daemon.tick import Daemon
+from harness.chaos import throwing_planner
+from harness.programs import eventually
+from harness.rig import Rig
+from harness.sites import TAIPEI, at, campus_site, loads
 from simulators.faults import Kind
-from tests.daemon.chaos import throwing_planner
-from tests.daemon.rig import Rig
-from tests.daemon.sites import TAIPEI, at, campus_site, loads
-from tests.services import eventually
 
 
 def planned(load, start, tick_s=5, **options):

@@ -6,10 +6,10 @@ import pytest
 
 from ems.control import controller
 from ems.control.law import Reason, Setpoint
+from harness.chaos import Chaos, Invariants
+from harness.rig import Rig
+from harness.sites import TAIPEI, at, campus_site
 from simulators.synthetic import synthetic
-from tests.daemon.chaos import Chaos, Invariants
-from tests.daemon.rig import Rig
-from tests.daemon.sites import TAIPEI, at, campus_site
 
 
 def storm(seed, start, soc, hours, **site):

@@ -10,10 +10,10 @@ import pytest
 from ems.daemon.operator.api_client import Client
 from ems.daemon.state.database import Store
 from ems.daemon.state.rows import WindowRow
-from tests.daemon.listener import Listener
-from tests.daemon.processes import LiveSite
-from tests.daemon.sites import campus_text
-from tests.services import eventually
+from harness.listener import Listener
+from harness.processes import LiveSite
+from harness.programs import eventually
+from harness.sites import campus_text
 
 PATIENCE_S = 90
 

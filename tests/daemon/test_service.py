@@ -14,12 +14,12 @@ from ems.cli import ems
 from ems.daemon import service
 from ems.errors import EmsError
 from ems.simulation import SimulatedSite
+from harness.listener import Listener
+from harness.processes import LiveSite
+from harness.programs import eventually
+from harness.rig import Rig
+from harness.sites import CAMPUS, campus_text, loads
 from simulators.faults import Fault, Kind
-from tests.daemon.listener import Listener
-from tests.daemon.processes import LiveSite
-from tests.daemon.rig import Rig
-from tests.daemon.sites import CAMPUS, campus_text, loads
-from tests.services import eventually
 
 PATIENCE_S = 90
 

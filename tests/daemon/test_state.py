@@ -15,8 +15,8 @@ from ems.daemon.state.database import Store, read_audit
 from ems.daemon.state.rows import AuditEntry, WindowRow
 from ems.errors import EmsError, InputError
 from ems.tariff import bill
-from tests.daemon.rig import WEEKDAY_MORNING, Rig
-from tests.daemon.sites import TAIPEI, at, loads, plain_site
+from harness.rig import WEEKDAY_MORNING, Rig
+from harness.sites import TAIPEI, at, loads, plain_site
 
 WEAR = {"model": "linear", "price_per_kwh": 8000, "health_loss_per_cycle": 0.001}
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from harness.rig import WEEKDAY_MORNING, Rig
+from harness.sites import at, plain_site
 from simulators.faults import Kind
-from tests.daemon.rig import WEEKDAY_MORNING, Rig
-from tests.daemon.sites import at, plain_site
 
 WIRINGS = pytest.mark.parametrize("grid_meter", [False, True], ids=["load and pv", "grid"])
 SLOWNESS = [(Kind.DELAY, 2), (Kind.DELAY, 10), (Kind.LAG, 2), (Kind.LAG, 10), (Kind.SLOW_RAMP, 0.05)]

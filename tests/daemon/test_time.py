@@ -9,9 +9,9 @@ from ems.daemon.planning.history_reader import Archive
 from ems.daemon.runtime.background import Lanes
 from ems.daemon.runtime.clock import SystemClock
 from ems.daemon.runtime.timers import Schedule
-from tests.daemon.rig import Rig
-from tests.daemon.sites import at, campus_site, loads, plain_site
-from tests.services import eventually
+from harness.programs import eventually
+from harness.rig import Rig
+from harness.sites import at, campus_site, loads, plain_site
 
 ROME = ZoneInfo("Europe/Rome")
 

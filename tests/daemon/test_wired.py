@@ -10,12 +10,12 @@ import pytest
 
 from ems.daemon.operator.json_documents import status_document
 from ems.daemon.service import open_daemon
+from harness.listener import Listener
+from harness.programs import eventually
+from harness.sites import at, campus_site, campus_text, loads
+from harness.wired import wired
 from simulators.clock import SimulatedClock
 from simulators.servers import free_port
-from tests.daemon.listener import Listener
-from tests.daemon.sites import at, campus_site, campus_text, loads
-from tests.daemon.wired import wired
-from tests.services import eventually
 
 START = at("2025-06-03 10:00")
 PEAK = loads({"2025-06-03": 600, "2025-06-03 10:00": 845, "2025-06-03 10:30": 600}, pv_kw=0.0)

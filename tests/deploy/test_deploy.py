@@ -7,7 +7,7 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from tests.services import require
+from harness.programs import require
 
 ROOT = Path(__file__).parents[2]
 UNIT = ROOT / "deploy" / "campus-ems.service"

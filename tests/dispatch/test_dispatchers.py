@@ -12,8 +12,8 @@ from ems.plant import DISPATCHER_NAMES
 from ems.simulation.loads import synthetic_load
 from ems.site import load_site
 from ems.studies.compare.day import day_problem
+from harness.data import ROOT
 from tests.dispatch.problems import HOURS, campus_day, random_problem
-from tests.shared_data import ROOT
 
 SLACK = 1e-7
 

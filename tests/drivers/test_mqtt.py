@@ -8,7 +8,7 @@ import pytest
 from drivers.mqtt import MAX_INCOMING_BYTES
 from ems.errors import InputError
 from ems.telemetry.connect import connect_mqtt
-from tests.services import eventually, require
+from harness.programs import eventually, require
 from tests.telemetry.sites import make_site
 
 PASSWORD = "correct-horse-battery"

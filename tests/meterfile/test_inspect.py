@@ -7,8 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from ems.cli import ems
+from harness.data import data_file
 from tests.meterfile.files import KW, PLAIN
-from tests.shared_data import data_file
 
 
 def inspect(*arguments):

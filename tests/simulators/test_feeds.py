@@ -3,12 +3,12 @@ import subprocess
 
 import pytest
 
+from harness.programs import eventually, require
 from simulators.campus import Campus
 from simulators.faults import Fault, Kind
 from simulators.influx import MARKER, Database, InfluxError, InfluxFeed, Series
 from simulators.mqtt import MqttBattery
 from simulators.profile import Profile
-from tests.services import eventually, require
 
 START = 1_800_000_000  # 2027-01-15T08:00:00Z
 

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
+from harness.programs import require
 from simulators.battery import Battery, Nameplate
 from simulators.campus import Campus
 from simulators.faults import Fault, Kind
@@ -16,7 +17,6 @@ from simulators.modbus.server import ModbusServer
 from simulators.modbus.sunspec import SunSpecMeter
 from simulators.modbus.sunspec_battery import SunSpecBattery
 from simulators.profile import Profile
-from tests.services import require
 
 BATTERY, INTEGER_METER, FLOAT_METER, PLAIN = 1, 2, 3, 4
 READ_MARKER = bytes.fromhex("0001 0000 0006 01 03 9c40 0002")

@@ -8,9 +8,9 @@ import urllib.request
 import psutil
 import pytest
 
+from harness.data import ROOT
+from harness.programs import eventually, require
 from simulators.servers import ServerError
-from tests.services import eventually, require
-from tests.shared_data import ROOT
 
 
 def is_listening(port):

@@ -6,7 +6,7 @@ import pytest
 
 from ems.errors import InputError
 from ems.tariff import Contract, bill, load_tariff
-from tests.shared_data import ROOT
+from harness.data import ROOT
 from tests.tariff.loads import at, flat, own_tariff
 
 TWO_PERIODS = 'period = [{ name = "day", when = [{ hours = ["08:00-20:00"] }] }, { name = "night" }]\n'

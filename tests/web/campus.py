@@ -7,9 +7,9 @@ from datetime import date, datetime, timedelta
 from ems.daemon.service import open_daemon
 from ems.simulation import SimulatedSite
 from ems.simulation.loads import synthetic_load
+from harness.programs import eventually
+from harness.sites import campus_site, campus_text
 from simulators.clock import SimulatedClock
-from tests.daemon.sites import campus_site, campus_text
-from tests.services import eventually
 
 TICK_S = 3
 

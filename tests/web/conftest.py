@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ems.web.server import WebServer
-from tests.web.browser import chromium
+from harness.browser import chromium
 from tests.web.scene import TOKEN, Scene
 
 expect.set_options(timeout=30_000)

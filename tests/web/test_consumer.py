@@ -7,8 +7,8 @@ import pytest
 from paho.mqtt.publish import single
 
 from examples.consumer import read_setpoint
-from tests.services import eventually
-from tests.shared_data import ROOT
+from harness.data import ROOT
+from harness.programs import eventually
 
 
 def setpoint(power_kw, issued_s=0, valid_s=600, version=1):

@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 from ems.daemon.mqtt.homeassistant import discovery_messages
 from ems.daemon.state.lock_and_token import find_token
 from examples.consumer import read_setpoint
-from tests.services import eventually, require
-from tests.shared_data import ROOT
+from harness.data import ROOT
+from harness.programs import eventually, require
 from tests.web.campus import RunningCampus, reference_site
 from tests.web.scene import ask
 

@@ -8,8 +8,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from ems.control.alarms import Fault
 from ems.control.modes import Mode
 from ems.daemon.view import Alarm
-from tests.services import require
-from tests.shared_data import ROOT
+from harness.data import ROOT
+from harness.programs import require
 from tests.web.scene import NOW, ask
 
 RULES = ROOT / "deploy" / "prometheus-rules.yml"
