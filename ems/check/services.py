@@ -9,9 +9,9 @@ from drivers.errors import DriverError
 from ems.check.findings import Finding, failed, kw, ok, warning
 from ems.site import Site
 from ems.telemetry.connect import connect_battery, connect_influx, connect_mqtt
-from ems.telemetry.history import open_history
 from ems.telemetry.live import InfluxSource
 from ems.telemetry.prices_and_hints import read_hints, read_prices
+from ems.telemetry.stores import open_history
 
 BROKER_WAIT_S = 15
 HISTORY_DAYS = 14

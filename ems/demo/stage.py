@@ -16,8 +16,8 @@ import numpy as np
 from ems.simulation import SimulatedSite
 from ems.simulation.loads import SyntheticLoad
 from ems.site import Site, load_site
-from ems.telemetry.history import open_history
 from ems.telemetry.samples import Sample
+from ems.telemetry.stores import open_history
 from simulators.campus import Campus
 from simulators.servers import LOOPBACK, Influxd, Mosquitto, Server, ServerError, free_port
 

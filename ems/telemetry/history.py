@@ -100,13 +100,3 @@ class StoredHistory(ABC):
             grid_kw = net_kw - battery_kw
         least = np.min([coverage[name] for name in needed], axis=0)
         return dict(zip(COLUMNS, (load_kw, pv_kw, net_kw, battery_kw, grid_kw, least), strict=True))
-
-
-def open_history(site: Site) -> StoredHistory:
-    if site.influxdb:
-        from ems.telemetry.influx_history import InfluxHistory
-
-        return InfluxHistory(site)
-    from ems.telemetry.embedded import EmbeddedHistory
-
-    return EmbeddedHistory(site, site.state_dir / "history.sqlite")

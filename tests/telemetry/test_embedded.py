@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from drivers.errors import DriverError
-from ems.telemetry.history import open_history
 from ems.telemetry.samples import Sample
+from ems.telemetry.stores import open_history
 from tests.telemetry.sites import make_site
 
 START = datetime(2024, 7, 1, tzinfo=UTC)

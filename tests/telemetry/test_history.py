@@ -8,8 +8,8 @@ import pytest
 
 from drivers.influx import Influx
 from ems.telemetry.embedded import EmbeddedHistory
-from ems.telemetry.history import open_history
 from ems.telemetry.samples import Sample
+from ems.telemetry.stores import open_history
 from tests.telemetry.sites import BATTERY_READINGS, meter
 
 START = pd.Timestamp("2024-07-01 10:00", tz="Asia/Taipei")

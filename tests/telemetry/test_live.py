@@ -3,9 +3,9 @@ import pytest
 
 from drivers.errors import DriverError
 from ems.errors import InputError
-from ems.telemetry.history import open_history
 from ems.telemetry.live import InfluxSource, MeterSource
 from ems.telemetry.prices_and_hints import read_hints, read_prices
+from ems.telemetry.stores import open_history
 from simulators.servers import free_port
 from tests.telemetry.sites import BATTERY_READINGS, make_site, meter
 

@@ -130,7 +130,7 @@ def _from_store(
     site: Site, plant: Plant, start: pd.Timestamp | None, end: pd.Timestamp | None, history: bool
 ) -> Load:
     """By default the last twelve billing months and this one."""
-    from ems.telemetry.history import open_history
+    from ems.telemetry.stores import open_history
 
     now = pd.Timestamp.now("UTC").floor("15min").tz_convert(plant.zone)
     end = min(end or now, now)

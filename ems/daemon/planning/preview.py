@@ -18,9 +18,9 @@ from ems.plan import Plan
 from ems.planner import Planner
 from ems.site import Site
 from ems.telemetry.connect import connect_battery
-from ems.telemetry.history import open_history
 from ems.telemetry.live import InfluxSource
 from ems.telemetry.samples import SOC
+from ems.telemetry.stores import open_history
 
 
 def preview_plan(site: Site, soc: float | None) -> tuple[Plan, float, int]:

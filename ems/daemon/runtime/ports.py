@@ -11,10 +11,10 @@ from drivers.modbus.battery import BatteryStatus
 from ems.daemon.mqtt.payloads import OFFLINE, Topics
 from ems.site import Site
 from ems.telemetry.connect import connect_battery, connect_mqtt
-from ems.telemetry.history import open_history
 from ems.telemetry.live import InfluxSource, MeterSource
 from ems.telemetry.records import Recorder
 from ems.telemetry.samples import Sample
+from ems.telemetry.stores import open_history
 
 
 class Source(Protocol):
