@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 GREY, INK = "#9aa3ad", "#1c2530"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY, "#8c6d31")
+WITHOUT, WITH = "Without battery", "With battery"
+CASE_COLOURS = {WITHOUT: ORANGE, WITH: BLUE}
 WIDTH_INCHES = 6.0
 
 STYLE: dict[Any, Any] = {

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ems.report import Chart
-from ems.report.charts import BLUE, GREEN, INK, label_y
-from ems.studies.bill.charts import CASE_COLOURS, WITH, WITHOUT
+from ems.report.charts import BLUE, CASE_COLOURS, GREEN, INK, WITH, WITHOUT, label_y
 from ems.tariff import Contract
 
 if TYPE_CHECKING:

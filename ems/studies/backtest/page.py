@@ -3,15 +3,17 @@
 from ems.battery.lead_acid import LeadAcid
 from ems.plant import Plant
 from ems.report import Page, Section, Stat, Table, number, percent
+from ems.report.charts import WITH, WITHOUT
 from ems.report.load_charts import duration_chart, heat_map, peak_days_chart
 from ems.report.money import LINE_NAMES, Money, line_name, quantity
 from ems.studies.backtest.ageing import NOTHING_TO_SAVE
 from ems.studies.backtest.ageing_page import ageing_blocks
 from ems.studies.backtest.lead_acid_page import lead_acid_section
 from ems.studies.backtest.saving import Saving
-from ems.studies.bill.charts import WITH, WITHOUT, contract_chart, peaks_chart, savings_chart
+from ems.studies.bill.charts import peaks_chart, savings_chart
 from ems.studies.bill.page import parts_section, tariff_note
 from ems.studies.contract.advice import Curve
+from ems.studies.contract.chart import contract_chart
 from ems.studies.contract.cheapest import Offer, best_contract
 
 FORESIGHT = "Perfect foresight"

@@ -1,24 +1,31 @@
-"""Charts of bills: their parts, their peaks, and how they move with the contract."""
+"""Charts of bills: their parts, their peaks, and what a battery took off them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ems.report import Chart
-from ems.report.charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, label_y
+from ems.report.charts import (
+    BLUE,
+    CASE_COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    label_y,
+)
 from ems.report.money import Money, line_name
 from ems.report.wording import words
-from ems.studies.contract.advice import Curve
-from ems.studies.contract.cheapest import Offer
 from ems.tariff import Bill, Tariff
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-WITHOUT, WITH = "Without battery", "With battery"
-CASE_COLOURS = {WITHOUT: ORANGE, WITH: BLUE}
 LINE_COLOURS = {
     "basic": BLUE,
     "energy": SKY,
@@ -84,38 +91,6 @@ def peaks_chart(bills: Mapping[str, Bill], tariff: Tariff) -> Chart:
     if tariff.contract_kinds:
         caption += " A bar above its contract line pays an excess charge."
     return Chart(caption, draw, height_inches=max(3.2, 1 + 1.4 * len(periods)), panels=len(periods))
-
-
-def contract_chart(
-    curves: Mapping[str, tuple[Curve, Offer]],
-    money: Money,
-    caption: str,
-    others: Mapping[str, Sequence[Offer]],
-) -> Chart:
-    """Each curve has its chosen contract marked. `others` are further points, by their label."""
-    marked = [chosen for _, chosen in curves.values()] + [each for group in others.values() for each in group]
-    low_kw = 0.75 * min(each.contract.regular_kw for each in marked)
-    high_kw = 1.25 * max(each.contract.regular_kw for each in marked) + 1
-
-    def draw(axes: "Axes") -> None:
-        for (label, offers), marker in zip(others.items(), "Dx", strict=False):
-            if offers:
-                points = ([each.contract.regular_kw for each in offers], [each.total for each in offers])
-                axes.plot(*points, marker, color=INK, markersize=5, label=label, zorder=3)
-        for name, (curve, chosen) in curves.items():
-            colour = CASE_COLOURS.get(name, BLUE)
-            shown = (curve.regular_kw >= low_kw) & (curve.regular_kw <= high_kw)
-            axes.plot(curve.regular_kw[shown], curve.totals[shown], color=colour, label=name)
-            point = (chosen.contract.regular_kw, chosen.total)
-            axes.plot(*point, "o", color=colour, markersize=8)
-            text = f"{chosen.contract.regular_kw:,.0f} kW"
-            is_upper = name == WITHOUT and len(curves) > 1
-            axes.annotate(text, point, (0, 10 if is_upper else -17), textcoords="offset points", ha="center")
-        axes.margins(y=0.14)
-        axes.set_xlabel("Regular contract, kW")
-        label_y(axes, money.label("Whole bill"))
-
-    return Chart(caption, draw, height_inches=3.6)
 
 
 def savings_chart(without: Bill, with_battery: Bill, bound: Bill, money: Money) -> Chart:

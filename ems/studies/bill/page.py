@@ -9,8 +9,9 @@ from ems.report import Page, Section, Stat, Table, number, percent
 from ems.report.load_charts import duration_chart, heat_map
 from ems.report.money import LINE_MEANINGS, Money, line_name, quantity
 from ems.studies.bill.breakdown import by_year
-from ems.studies.bill.charts import contract_chart, parts_chart, peaks_chart
+from ems.studies.bill.charts import parts_chart, peaks_chart
 from ems.studies.contract.advice import Curve
+from ems.studies.contract.chart import contract_chart
 from ems.studies.contract.cheapest import best_contract, offer
 from ems.tariff import Bill, Tariff
 from ems.tariff.usage import Usage

@@ -1,13 +1,15 @@
 """Which contract to sign, as a summary and as a page."""
 
 from ems.report import Page, Section, Stat, Table, percent
+from ems.report.charts import WITH, WITHOUT
 from ems.report.load_charts import duration_chart, heat_map, peak_days_chart
 from ems.report.money import Money, line_name
 from ems.report.wording import words
 from ems.studies.backtest.page import battery_note
-from ems.studies.bill.charts import WITH, WITHOUT, contract_chart, peaks_chart
+from ems.studies.bill.charts import peaks_chart
 from ems.studies.bill.page import parts_section, shown_lines, tariff_note
 from ems.studies.contract.advice import NEAR, Advice
+from ems.studies.contract.chart import contract_chart
 from ems.studies.contract.study import ContractStudy
 
 CONTRACT_CHANGES = (-0.1, -0.05, 0.05, 0.1)
