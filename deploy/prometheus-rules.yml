@@ -1,4 +1,4 @@
-# Alert rules for campus-ems. They expect the scrape job to be named campus-ems: see docs/monitoring.md.
+# Alert rules for campus-ems. They expect the scrape job to be named campus-ems: see docs/running/integrations.md.
 groups:
   - name: campus-ems
     rules:

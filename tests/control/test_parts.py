@@ -106,7 +106,7 @@ def test_safety_comes_before_the_operator_and_the_operator_before_the_plan(fault
 
 
 def test_the_manual_lists_every_mode_and_every_alarm_with_its_effect_and_advice():
-    manual = (Path(__file__).resolve().parents[2] / "docs" / "safety.md").read_text()
+    manual = (Path(__file__).resolve().parents[2] / "docs" / "running" / "safety.md").read_text()
     rows = dict(re.findall(r"^\| `(\w+)` \|(.*)", manual, re.MULTILINE))
     assert [name for name in rows if name in set(Mode)] == list(Mode)
     for fault in Fault:

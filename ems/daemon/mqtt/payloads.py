@@ -1,4 +1,4 @@
-"""The MQTT topics, and what goes out on them. docs/mqtt.md describes them for consumers."""
+"""The MQTT topics, and what goes out on them. docs/running/integrations.md describes them for consumers."""
 
 import json
 from datetime import datetime, timedelta
