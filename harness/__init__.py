@@ -1,1 +1,1 @@
-"""What tests and benchmarks share: the reference campus rewired, real processes, a browser and outside data."""
+"""What tests and benchmarks share: the reference campus, real processes, a browser and outside data."""

@@ -10,8 +10,8 @@ from ems.cli.flags.options import Number
 from ems.daemon.operator.api_client import Client, Document
 from ems.daemon.operator.expected_course import follow
 from ems.daemon.operator.json_documents import VERSION, plain, plan_document
-from ems.daemon.operator.view_builder import site_facts
 from ems.daemon.planning.preview import preview_plan
+from ems.daemon.view_builder import site_facts
 from ems.errors import EmsError
 from ems.plant import DISPATCHER_NAMES
 from ems.report.table import Table

@@ -9,8 +9,9 @@ from pathlib import Path
 import structlog
 
 from ems.control.alarms import Fault
+from ems.daemon.devices.connect import connect
 from ems.daemon.runtime.clock import Clock, SystemClock
-from ems.daemon.runtime.ports import Ports, connect
+from ems.daemon.runtime.ports import Ports
 from ems.daemon.runtime.systemd import notify
 from ems.daemon.state.lock_and_token import operator_token, sole_owner
 from ems.daemon.tick import Daemon

@@ -15,7 +15,6 @@ from ems.daemon.mqtt.commands import RemoteCommands
 from ems.daemon.mqtt.payloads import Topics
 from ems.daemon.operator.audit_trail import Journal
 from ems.daemon.operator.overrides import Overrides
-from ems.daemon.operator.view_builder import Display, site_facts
 from ems.daemon.planning.coordinator import Agenda
 from ems.daemon.planning.usable_battery import Availability
 from ems.daemon.runtime.background import Lanes
@@ -23,6 +22,7 @@ from ems.daemon.runtime.clock import Clock, StepWatch
 from ems.daemon.runtime.ports import Ports
 from ems.daemon.state.database import Store
 from ems.daemon.view import Override, View
+from ems.daemon.view_builder import Display, site_facts
 from ems.site import Site
 
 SOURCE = "the API"

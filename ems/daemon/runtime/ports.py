@@ -8,13 +8,8 @@ from typing import Protocol
 import pandas as pd
 
 from drivers.modbus.battery import BatteryStatus
-from ems.daemon.mqtt.payloads import OFFLINE, Topics
-from ems.site import Site
-from ems.telemetry.connect import connect_battery, connect_mqtt
-from ems.telemetry.live import InfluxSource, MeterSource
 from ems.telemetry.records import Recorder
 from ems.telemetry.samples import Sample
-from ems.telemetry.stores import open_history
 
 
 class Source(Protocol):
@@ -61,21 +56,3 @@ class Ports:
     mqtt: Link | None = None
     connections: int = 0
     """How often the broker has accepted the link."""
-
-
-def connect(site: Site) -> Ports:
-    """Reads the secrets and the register map, and so finds their faults, but opens no connection."""
-    ports = Ports(
-        history=open_history(site),
-        recorder=Recorder(site),
-        influx=InfluxSource(site) if site.influxdb else None,
-        meters={meter.name: MeterSource(meter, site.zone) for meter in site.meters if meter.sunspec},
-        battery=connect_battery(site) if site.modbus else None,
-    )
-
-    def count_connection() -> None:
-        ports.connections += 1
-
-    if site.mqtt:
-        ports.mqtt = connect_mqtt(site, (Topics(site.slug).status, OFFLINE), count_connection)
-    return ports
