@@ -7,7 +7,7 @@ import pandas as pd
 from tqdm import trange
 
 from ems.meterfile import read_meter
-from ems.plan import STEP_S
+from ems.steps import STEP_S
 from harness.data import DATA
 from harness.listener import Listener
 from harness.scratch import scratch_folder

@@ -18,8 +18,8 @@ from tqdm import tqdm
 from benchmarks.rivals.traces import emhass_plan_seconds, emhass_trace, sam_traces
 from benchmarks.sites import CAMPUSES, SITES, Score, Year, year_of
 from ems.dispatch import Problem, make_dispatcher
-from ems.plan import STEP_H
 from ems.planner.account import Account, demand_charge
+from ems.steps import STEP_H
 from ems.studies.backtest.replay import backtest
 
 TIMED_DAYS = 20

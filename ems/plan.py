@@ -4,9 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ems.arrays import Floats
-
-STEP_S = 900
-STEP_H = STEP_S / 3600
+from ems.steps import STEP_S
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from ems.daemon.planning import current_plan as planning
-from ems.plan import STEP_S
+from ems.steps import STEP_S
 from simulators.faults import Kind
 
 # Each is a kind, the range of its length in seconds, and the range of its amount.

@@ -15,8 +15,8 @@ from ems.check.signs_and_units import (
     turn_round,
 )
 from ems.check.watch import INFLUXDB, MODBUS, Track, usable
-from ems.plan import STEP_H
 from ems.site import Site
+from ems.steps import STEP_H
 from ems.telemetry.samples import BATTERY, SOC
 
 NOISE_SHARE = 0.03

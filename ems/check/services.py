@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from drivers.errors import DriverError
 from ems.check.findings import Finding, failed, kw, ok, warning
 from ems.site import Site
+from ems.steps import STEPS_PER_DAY
 from ems.telemetry.connect import connect_battery, connect_influx, connect_mqtt
 from ems.telemetry.live import InfluxSource
 from ems.telemetry.prices_and_hints import read_hints, read_prices
@@ -43,7 +44,7 @@ def check_history(site: Site, now: datetime) -> Iterator[Finding]:
     except DriverError as error:
         yield failed("history", error)
         return
-    days = len(known) / 96
+    days = len(known) / STEPS_PER_DAY
     if days < HISTORY_DAYS / 2:
         yield warning(
             "history", f"{days:.1f} of the last {HISTORY_DAYS} days; the forecast improves as it grows"

@@ -12,8 +12,8 @@ import pandas as pd
 
 from drivers.errors import DriverError
 from drivers.modbus.battery import BatteryDriver
-from ems.plan import STEP_S
 from ems.site import Site
+from ems.steps import STEP_S
 from ems.telemetry.connect import connect_battery, connect_influx, selection
 from ems.telemetry.influx_tables import DAY_S, read_means
 from ems.telemetry.live import InfluxSource, MeterSource, stored_series

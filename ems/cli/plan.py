@@ -17,8 +17,9 @@ from ems.plant import DISPATCHER_NAMES
 from ems.report.table import Table
 from ems.report.terminal import print_blocks, print_json, print_notes
 from ems.site import Site, load_site
+from ems.steps import STEPS_PER_DAY
 
-WEEK_OF_WINDOWS = 7 * 96
+WEEK_OF_WINDOWS = 7 * STEPS_PER_DAY
 
 
 @click.command()

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from ems.battery import Battery
-from ems.plan import STEP_S, Intent
+from ems.plan import Intent
+from ems.steps import STEP_S
 
 # A window's error is spread over at least this long, so that its last seconds ask for no wild power.
 SETTLE_S = 30.0

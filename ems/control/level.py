@@ -3,7 +3,7 @@
 import math
 
 from ems.control.window import Tally
-from ems.plan import STEP_S
+from ems.steps import STEP_S
 
 
 class WindowLevel:

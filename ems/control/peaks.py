@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats
-from ems.plan import STEP_S
 from ems.plant import Plant
+from ems.steps import STEP_S
 
 
 class MonthPeaks:

@@ -9,7 +9,8 @@ from ems.arrays import Floats
 from ems.battery import Battery
 from ems.control.law import Window
 from ems.dispatch.walk import walk
-from ems.plan import STEP_H, STEP_S, Plan
+from ems.plan import Plan
+from ems.steps import STEP_H, STEP_S
 
 # Less than this share above the mark is noise.
 TOLERANCE = 0.003

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ems.control.law import Window
-from ems.plan import STEP_S
+from ems.steps import STEP_S
 
 # A rolling window moves on by this much at a time.
 SLIDE_S = 60

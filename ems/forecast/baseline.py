@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems.arrays import Bools, Floats, Ints
-from ems.forecast.history import SLOTS, zero_where_unknown
+from ems.forecast.history import zero_where_unknown
+from ems.steps import STEPS_PER_DAY
 
 WORKDAY, SATURDAY, SUNDAY = 0, 1, 2
 RECALLED_DAYS = 42
@@ -43,7 +44,7 @@ class Recall:
 
     @staticmethod
     def _earlier(rows: Floats) -> Floats:
-        padded = np.vstack([np.zeros((RECALLED_DAYS, SLOTS)), rows[:-1]])
+        padded = np.vstack([np.zeros((RECALLED_DAYS, STEPS_PER_DAY)), rows[:-1]])
         return np.lib.stride_tricks.sliding_window_view(padded, RECALLED_DAYS, axis=0).swapaxes(1, 2)
 
 
@@ -85,7 +86,7 @@ def load_baseline(load_kw: Floats, calendar: Calendar, hints: list[Floats], days
 def pv_baseline(pv_kw: Floats, hints: list[Floats], days_ahead: int) -> Floats:
     """By day, the expected generation over that day and the following ones."""
     if not zero_where_unknown(pv_kw).any():
-        return np.zeros((len(pv_kw), days_ahead * SLOTS))
+        return np.zeros((len(pv_kw), days_ahead * STEPS_PER_DAY))
     recall = Recall(pv_kw)
     weights = [0.5 ** (recall.age / half_life_days) for half_life_days in (7, 1)]
     usual, latest = recall.means(weights)
@@ -112,6 +113,9 @@ def _blend(
     past = stacked.reshape(len(clues), -1)[:, : len(miss)] * seen
     gram = past @ past.T
     # A clue counts as half proven after three days, and fully after a few weeks.
-    ridge = np.diag(gram) * (BLEND_RIDGE + 3 * SLOTS / np.maximum(np.count_nonzero(past, axis=1), 1)) + 1e-9
+    ridge = (
+        np.diag(gram) * (BLEND_RIDGE + 3 * STEPS_PER_DAY / np.maximum(np.count_nonzero(past, axis=1), 1))
+        + 1e-9
+    )
     weights = np.linalg.solve(gram + np.diag(ridge), past @ np.where(seen, miss, 0))
     return usual + np.tensordot(weights, stacked, axes=1)

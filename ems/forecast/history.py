@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats
-from ems.plan import STEP_S
+from ems.steps import STEP_S, STEPS_PER_DAY
 
-SLOTS = 24 * 3600 // STEP_S
 KEPT_DAYS = 380  # a year and a bit, so that this season has been seen before
 ENOUGH_OF_A_DAY = 0.75  # a day with less of its windows known teaches nothing
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
@@ -28,11 +27,11 @@ class DailySeries:
 
     def day(self, day: int) -> Floats:
         if day not in self._days:
-            self._days[day] = np.full(SLOTS, np.nan)
+            self._days[day] = np.full(STEPS_PER_DAY, np.nan)
         return self._days[day]
 
     def days(self, first: int, end: int) -> Floats:
-        unknown = np.full(SLOTS, np.nan)
+        unknown = np.full(STEPS_PER_DAY, np.nan)
         return np.array([self._days.get(day, unknown) for day in range(first, end)])
 
     def first_day(self, default: int) -> int:
@@ -67,7 +66,7 @@ class History:
         """Takes `load_kw` and `pv_kw` by the start of each window. A gap erases nothing."""
         self._store(self.load_kw, windows["load_kw"])
         self._store(self.pv_kw, windows["pv_kw"])
-        if len(windows) >= SLOTS:
+        if len(windows) >= STEPS_PER_DAY:
             self.revision += 1
 
     def record_hint(self, name: str, values: pd.Series) -> None:
@@ -86,7 +85,7 @@ class History:
         if known.empty:
             return
         wall_clock = pd.DatetimeIndex(known.index).tz_convert(self.zone).tz_localize(None)
-        days, slots = np.divmod(wall_clock.as_unit("s").to_numpy().astype(np.int64) // STEP_S, SLOTS)
+        days, slots = np.divmod(wall_clock.as_unit("s").to_numpy().astype(np.int64) // STEP_S, STEPS_PER_DAY)
         numbers = known.to_numpy(dtype=float)
         for day in np.unique(days):
             series.day(int(day) + _EPOCH_DAY)[slots[days == day]] = numbers[days == day]

@@ -8,8 +8,9 @@ import numpy as np
 from ems.arrays import Floats, Ints
 from ems.forecast.analogues import FEWEST_PATHS, Analogues
 from ems.forecast.baseline import Calendar, load_baseline, pv_baseline
-from ems.forecast.history import ENOUGH_OF_A_DAY, SLOTS, History, zero_where_unknown
+from ems.forecast.history import ENOUGH_OF_A_DAY, History, zero_where_unknown
 from ems.forecast.prior import prior_paths_kw
+from ems.steps import STEPS_PER_DAY
 
 CANDIDATE_DAYS = 256
 HALF_LIFE_DAYS = 25
@@ -23,24 +24,26 @@ class Misses:
     """Actual less baseline for one quantity, by day: over the day before, the day, and those after it."""
 
     def __init__(self, actual_kw: Floats, usual_kw: Floats, memories_slots: tuple[float, ...]) -> None:
-        days, days_ahead = len(actual_kw), usual_kw.shape[1] // SLOTS
-        padded_kw = np.vstack([actual_kw, np.full((days_ahead, SLOTS), np.nan)])
+        days, days_ahead = len(actual_kw), usual_kw.shape[1] // STEPS_PER_DAY
+        padded_kw = np.vstack([actual_kw, np.full((days_ahead, STEPS_PER_DAY), np.nan)])
         self.ahead_kw = np.hstack([padded_kw[ahead : ahead + days] for ahead in range(days_ahead)]) - usual_kw
-        before_kw = np.vstack([np.full(SLOTS, np.nan), self.ahead_kw[:-1, :SLOTS]])
-        two_days_kw = np.hstack([before_kw, self.ahead_kw[:, :SLOTS]])
-        self._todays_kw, self._usual_today_kw = two_days_kw[-1], usual_kw[-1, :SLOTS]
+        before_kw = np.vstack([np.full(STEPS_PER_DAY, np.nan), self.ahead_kw[:-1, :STEPS_PER_DAY]])
+        two_days_kw = np.hstack([before_kw, self.ahead_kw[:, :STEPS_PER_DAY]])
+        self._todays_kw, self._usual_today_kw = two_days_kw[-1], usual_kw[-1, :STEPS_PER_DAY]
         self._two_days_kw = two_days_kw
-        fading = np.exp(-np.arange(SLOTS)[::-1, None] / np.array(memories_slots))
+        fading = np.exp(-np.arange(STEPS_PER_DAY)[::-1, None] / np.array(memories_slots))
         self._memory = fading / fading.sum(axis=0)
 
     def past_clues_kw(self, days: Ints) -> Floats:
         """By slot, day and memory, the mean miss before the slot."""
         days_kw = zero_where_unknown(self._two_days_kw[days])
-        return np.array([days_kw[:, slot : slot + SLOTS] @ self._memory for slot in range(SLOTS)])
+        return np.array(
+            [days_kw[:, slot : slot + STEPS_PER_DAY] @ self._memory for slot in range(STEPS_PER_DAY)]
+        )
 
     def todays_clues_kw(self, slot: int, today_kw: Floats) -> Floats:
-        self._todays_kw[SLOTS:] = today_kw - self._usual_today_kw
-        recent_kw = self._todays_kw[slot : slot + SLOTS]
+        self._todays_kw[STEPS_PER_DAY:] = today_kw - self._usual_today_kw
+        recent_kw = self._todays_kw[slot : slot + STEPS_PER_DAY]
         known = np.isfinite(recent_kw)
         return np.where(known, recent_kw, 0) @ self._memory / (known @ self._memory + 1e-3)
 
@@ -51,7 +54,7 @@ class DayModel:
     def __init__(self, history: History, today: int, is_off_peak_day: Callable[[date], bool], slots: int):
         self.today, self.revision = today, history.revision
         self._history, self._slots = history, slots
-        days_ahead = 1 + -(-slots // SLOTS)
+        days_ahead = 1 + -(-slots // STEPS_PER_DAY)
         first = min(history.load_kw.first_day(today), today)
         dates = [date.fromordinal(day) for day in range(first, today + days_ahead)]
         calendar = Calendar(np.array([d.weekday() for d in dates]), np.array([*map(is_off_peak_day, dates)]))
@@ -69,9 +72,9 @@ class DayModel:
         self._pv = Misses(pv_kw, usual_pv_kw, PV_MEMORIES_SLOTS)
 
         net_miss_kw = self._load.ahead_kw - self._pv.ahead_kw
-        past = np.flatnonzero(np.isfinite(net_miss_kw[:, :SLOTS]).mean(axis=1) > ENOUGH_OF_A_DAY)
+        past = np.flatnonzero(np.isfinite(net_miss_kw[:, :STEPS_PER_DAY]).mean(axis=1) > ENOUGH_OF_A_DAY)
         distance = _distance_from_today(
-            past, calendar, zero_where_unknown(usual_load_kw[:, :SLOTS]).max(axis=1)
+            past, calendar, zero_where_unknown(usual_load_kw[:, :STEPS_PER_DAY]).max(axis=1)
         )
         nearest = distance.argsort()[:CANDIDATE_DAYS]
         past, self._distance = past[nearest], distance[nearest]
@@ -80,7 +83,7 @@ class DayModel:
         self._pv_miss_kw = zero_where_unknown(self._pv.ahead_kw[past])
         self._typical_miss_kw = float(np.sqrt(np.sum(self._net_miss_kw**2) / (self._net_miss_kw.size or 1)))
         # The first clue is the miss in the slot itself, which only a live reading can give for today.
-        clues_kw = [self._net_miss_kw[:, :SLOTS].T[:, :, None], self._load.past_clues_kw(past)]
+        clues_kw = [self._net_miss_kw[:, :STEPS_PER_DAY].T[:, :, None], self._load.past_clues_kw(past)]
         if self._clear_sky_kw is not None:
             clues_kw.append(self._pv.past_clues_kw(past))
         self._clues_kw = np.concatenate(clues_kw, axis=2)

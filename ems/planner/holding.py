@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ems.arrays import Bools, Floats
 from ems.battery import Battery
-from ems.plan import STEP_H
+from ems.steps import STEP_H
 
 # A level that proves too low goes on spending energy for about this long before the day shows its hand.
 LEARNING_STEPS = 8

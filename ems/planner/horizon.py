@@ -8,9 +8,8 @@ import pandas as pd
 
 from ems.arrays import Bools, Floats, Ints
 from ems.battery import Battery
-from ems.forecast.history import SLOTS
-from ems.plan import STEP_S
 from ems.plant import Plant
+from ems.steps import STEP_S, STEPS_PER_DAY
 from ems.tariff import BillingMonth
 
 LOOKAHEAD_DAYS = 9  # what is left at the end is valued by prices up to the end of a long holiday
@@ -48,7 +47,11 @@ class Horizons:
 
     def at(self, now: datetime, prices: pd.DataFrame | None) -> Horizon:
         step = int(now.timestamp() // STEP_S)
-        if self._first_step is None or not 0 <= step - self._first_step < SLOTS or prices is not self._prices:
+        if (
+            self._first_step is None
+            or not 0 <= step - self._first_step < STEPS_PER_DAY
+            or prices is not self._prices
+        ):
             self._first_step, self._prices = step, prices
             self._look_up(step)
         first = step - self._first_step
@@ -68,13 +71,13 @@ class Horizons:
 
     def _look_up(self, step: int) -> None:
         start = pd.Timestamp(step * STEP_S, unit="s", tz=self._plant.zone)
-        times = pd.date_range(start, periods=LOOKAHEAD_DAYS * SLOTS, freq=f"{STEP_S}s")
+        times = pd.date_range(start, periods=LOOKAHEAD_DAYS * STEPS_PER_DAY, freq=f"{STEP_S}s")
         self._schedule = self._plant.tariff.schedule(times, self._prices)
         self._wall_step = times.tz_localize(None).as_unit("s").to_numpy().astype(np.intp) // STEP_S
         buy_per_kwh = self._schedule.buy_per_kwh
         if self._prices is not None:
             # Market prices are known about a day ahead, so later days are valued as a repeat of the first.
-            buy_per_kwh = np.resize(buy_per_kwh[:SLOTS], len(times))
+            buy_per_kwh = np.resize(buy_per_kwh[:STEPS_PER_DAY], len(times))
         rates_per_kw = self._plant.tariff.month_terms(self._month(int(self._schedule.month[0]))).rates_per_kw
         self._stored_value = _stored_value(self._plant.battery, buy_per_kwh, bool(rates_per_kw.any()))
         self._is_cheap = buy_per_kwh / self._plant.battery.charge_efficiency <= self._stored_value[1:]

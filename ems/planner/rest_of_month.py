@@ -9,11 +9,11 @@ import pandas as pd
 
 from ems.arrays import Bools, Floats
 from ems.forecast import History
-from ems.forecast.history import ENOUGH_OF_A_DAY, SLOTS
-from ems.plan import STEP_S
+from ems.forecast.history import ENOUGH_OF_A_DAY
 from ems.planner.account import Account
 from ems.planner.holding import Needs
 from ems.plant import Plant
+from ems.steps import STEP_S, STEPS_PER_DAY
 
 RECENT_DAYS = 28
 INDEPENDENT_SHARE = 0.5  # hot days come in runs, so a month has fewer chances of a record than days
@@ -33,7 +33,7 @@ class Outlook:
         net_kw = history.load_kw.days(first, today) - history.pv_kw.days(first, today)
         times = pd.date_range(date.fromordinal(first), periods=net_kw.size, freq=f"{STEP_S}s")
         known = np.isfinite(net_kw).mean(axis=1) > ENOUGH_OF_A_DAY
-        self._period = plant.tariff.schedule(times).demand_period.reshape(-1, SLOTS)[known]
+        self._period = plant.tariff.schedule(times).demand_period.reshape(-1, STEPS_PER_DAY)[known]
         self._net_kw = np.nan_to_num(net_kw[known])
         self._answers: dict[tuple[int, bytes], Floats] = {}
 

@@ -8,12 +8,12 @@ import numpy as np
 from ems.arrays import Bools, Floats
 from ems.battery import Battery
 from ems.forecast import Forecast
-from ems.plan import STEP_H
 from ems.planner.account import Account
 from ems.planner.holding import Needs, drain, needed_soc
 from ems.planner.horizon import Horizon
 from ems.planner.rest_of_month import Outlook
 from ems.planner.stance import Stance, plain_stance
+from ems.steps import STEP_H
 
 # Deciding afresh in each window, with a ratchet, gives every extreme path many chances to be acted on.
 # Narrower paths and a dearer reserve make up for that.

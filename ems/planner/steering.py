@@ -11,13 +11,12 @@ from ems.battery import Battery
 from ems.dispatch import Problem
 from ems.dispatch.rule import EMPTYING_H
 from ems.forecast import Forecast
-from ems.plan import STEP_H, STEP_S
 from ems.planner.account import UNCHARGED_KW, Account, demand_charge
 from ems.planner.horizon import Horizon
 from ems.planner.stance import Stance
 from ems.plant import Grid
+from ems.steps import STEP_H, STEPS_PER_HOUR
 
-STEPS_PER_HOUR = 3600 // STEP_S
 SURPRISE_SOC = 0.04
 ABSORBED_QUANTILE = 0.2  # emptying starts early enough for a quieter evening than expected
 HOLDING_VALUE_SHARE = 0.0005  # of the mean price, for each hour that a kWh stays in store

@@ -10,14 +10,14 @@ import numpy as np
 
 from drivers.errors import DriverError, WriteIgnored
 from drivers.modbus.battery import BatteryStatus
-from ems.plan import STEP_S
+from ems.steps import STEP_S, STEPS_PER_DAY
 from ems.telemetry.history import StoredHistory
 from ems.telemetry.samples import BATTERY, SOC, Sample
 from ems.telemetry.spans import Totals
 from simulators.faults import Kind
 
 UNREACHABLE = frozenset({Kind.HANG, Kind.OFFLINE})
-KEPT_QUARTERS = 96 * 100
+KEPT_QUARTERS = STEPS_PER_DAY * 100
 
 
 class MemoryInflux(StoredHistory):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ems.daemon.runtime.ports import Ports
 from ems.daemon.tick import Daemon
-from ems.plan import STEP_S
 from ems.simulation.memory_ports import MemoryBattery, MemoryBroker, MemoryInflux, MemoryMeter
+from ems.steps import STEP_S
 from ems.telemetry.records import Recorder
 from simulators.battery import Battery, Nameplate
 from simulators.campus import Campus

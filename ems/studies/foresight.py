@@ -11,8 +11,8 @@ from ems.dispatch import Problem
 from ems.dispatch.exact import BatteryProgramme
 from ems.dispatch.programme import Solver
 from ems.errors import InputError
-from ems.plan import STEP_H
 from ems.plant import Plant
+from ems.steps import STEP_H
 from ems.studies.pieces import Pieces, starting_soc
 from ems.tariff import Contract, MonthTerms
 

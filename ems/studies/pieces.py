@@ -5,7 +5,7 @@ import pandas as pd
 
 from ems.arrays import Floats
 from ems.battery import Battery
-from ems.plan import STEP_S
+from ems.steps import STEP_S
 
 
 def starting_soc(battery: Battery) -> float:

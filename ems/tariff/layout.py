@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems.arrays import Bools, Ints
+from ems.steps import STEPS_PER_DAY
 from ems.tariff.contract import CONTRACT_KINDS
 from ems.tariff.spec import Demand, TariffFile
-from ems.tariff.week import DAY_TYPE_NAMES, QUARTERS_PER_DAY, day_types
+from ems.tariff.week import DAY_TYPE_NAMES, day_types
 
 UNCLAIMED = -1
 
@@ -67,7 +68,7 @@ def _check_distinct(key: str, names: Iterable[str]) -> None:
 
 def _lay_out_periods(spec: TariffFile) -> Ints:
     seasons = list(spec.seasons)
-    period_at = np.full((len(seasons), len(DAY_TYPE_NAMES), QUARTERS_PER_DAY), UNCLAIMED)
+    period_at = np.full((len(seasons), len(DAY_TYPE_NAMES), STEPS_PER_DAY), UNCLAIMED)
     for index, period in enumerate(spec.period):
         key = f"period[{index + 1}]"
         claimed = np.zeros(period_at.shape, dtype=bool)
@@ -75,7 +76,7 @@ def _lay_out_periods(spec: TariffFile) -> Ints:
             in_seasons = (
                 [position(f"{key}.when", when.season, seasons)] if when.season else range(len(seasons))
             )
-            quarters = np.concatenate(when.hours) if when.hours else np.arange(QUARTERS_PER_DAY)
+            quarters = np.concatenate(when.hours) if when.hours else np.arange(STEPS_PER_DAY)
             claimed[np.ix_(np.array(in_seasons), np.array(day_types(when.days)), quarters)] = True
         claimed &= period_at == UNCLAIMED
         if not claimed.any():

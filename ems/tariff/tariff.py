@@ -8,6 +8,7 @@ import pandas as pd
 
 from ems.arrays import Floats, Ints
 from ems.errors import InputError
+from ems.steps import STEPS_PER_DAY
 from ems.tariff.calendar import BillingMonth, Calendar, Days, day_number
 from ems.tariff.contract import QUIET_KINDS, Contract
 from ems.tariff.layout import Layout, TariffError
@@ -15,7 +16,7 @@ from ems.tariff.prices import overlay
 from ems.tariff.rates import RateTables
 from ems.tariff.spec import TariffFile, Window
 from ems.tariff.terms import DemandTerms, MonthTerms, TierTops
-from ems.tariff.week import OFF_PEAK_DAY, QUARTERS_PER_DAY
+from ems.tariff.week import OFF_PEAK_DAY
 
 
 class Schedule(NamedTuple):
@@ -60,7 +61,7 @@ class Tariff:
     def schedule(self, times: pd.DatetimeIndex, prices: pd.DataFrame | None = None) -> Schedule:
         """`times` are in the site's zone. `prices` replace the tariff's own where they have a value."""
         minutes = times.tz_localize(None).to_numpy().astype("datetime64[m]").view(np.int64)
-        numbers, quarter = np.divmod(minutes // 15, QUARTERS_PER_DAY)
+        numbers, quarter = np.divmod(minutes // 15, STEPS_PER_DAY)
         days = self.calendar.days(numbers)
         period = self.layout.period_at[days.season, days.day_type, quarter]
         buy = self.rates.buy_per_kwh[days.rates, days.season, period]

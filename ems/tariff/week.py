@@ -3,7 +3,8 @@
 import re
 from typing import Any, Literal
 
-QUARTERS_PER_DAY = 96
+from ems.steps import STEPS_PER_DAY
+
 OFF_PEAK_DAY = 7
 """Day types are Monday (0) to Sunday (6), and this one, which replaces the day of the week."""
 DAY_TYPE_NAMES = (
@@ -36,8 +37,8 @@ def quarter_hours(text: Any) -> tuple[int, ...]:
     if not (match := re.fullmatch(f"{clock}[-–]{clock}", str(text))):
         raise ValueError('should be a span on quarter hours, such as "07:30-22:30"')
     start, end = (int(match[group]) * 4 + int(match[group + 1]) // 15 for group in (1, 3))
-    if start >= QUARTERS_PER_DAY or end > QUARTERS_PER_DAY or start == end:
+    if start >= STEPS_PER_DAY or end > STEPS_PER_DAY or start == end:
         raise ValueError("should be a span of some length between 00:00 and 24:00")
     if start < end:
         return tuple(range(start, end))
-    return (*range(end), *range(start, QUARTERS_PER_DAY))
+    return (*range(end), *range(start, STEPS_PER_DAY))

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats
-from ems.plan import STEP_S
 from ems.site import Site
+from ems.steps import STEP_S
 from ems.telemetry.samples import BATTERY, Sample
 from ems.telemetry.spans import SPIKE_SHARE, Totals
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ems.meterfile.prices import read_price_file
-from ems.plan import STEP_S
 from ems.site import Site
 from ems.site.meters import Series
+from ems.steps import STEP_S
 from ems.tariff.prices import PRICE_COLUMNS
 from ems.telemetry.connect import connect_influx, selection
 from ems.telemetry.influx_tables import read_means

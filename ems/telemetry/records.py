@@ -10,8 +10,9 @@ import pandas as pd
 
 from drivers.errors import Refused
 from drivers.influxql import Record
-from ems.plan import STEP_S, Plan
+from ems.plan import Plan
 from ems.site import Site
+from ems.steps import STEP_S
 from ems.telemetry.connect import connect_influx
 
 VERSION = 1

@@ -13,11 +13,12 @@ from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.state.rows import WindowRow
 from ems.daemon.view import ClosedWindow, Month, Peak
 from ems.plant import Plant
+from ems.steps import STEPS_PER_DAY
 from ems.tariff import bill
 
 PATIENCE_S = 60.0
 # A bill is projected once this many windows, a day's worth, are known.
-PROJECT_FROM = 96
+PROJECT_FROM = STEPS_PER_DAY
 
 
 @dataclass(frozen=True)

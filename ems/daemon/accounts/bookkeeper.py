@@ -16,9 +16,9 @@ from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.runtime.ports import Ports
 from ems.daemon.state.database import Store
 from ems.daemon.state.rows import Stored, WindowRow
-from ems.plan import STEP_S
 from ems.plant import Plant
 from ems.site import Site
+from ems.steps import STEP_S
 
 SAVE_EVERY_S = 10.0
 HISTORY_EVERY_S = 60.0

@@ -12,9 +12,9 @@ from ems.control.peaks import MonthPeaks
 from ems.control.window import TRUSTED_COVERAGE, Metered
 from ems.daemon.state.database import MAX_WINDOWS
 from ems.daemon.state.rows import WindowRow
-from ems.plan import STEP_S
 from ems.planner.account import Account
 from ems.plant import Plant
+from ems.steps import STEP_S
 
 
 class Origin(StrEnum):

@@ -13,7 +13,8 @@ from ems.daemon.runtime.clock import Clock
 from ems.daemon.state.database import Store
 from ems.daemon.state.rows import AuditEntry, WindowRow
 from ems.daemon.view import Decision, Override
-from ems.plan import STEP_S, Plan
+from ems.plan import Plan
+from ems.steps import STEP_S
 
 KEPT_DECISIONS = 20
 # Near a limit the reason changes from second to second. It must stand this long to count as a decision.

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from ems.control.law import Situation, decide
 from ems.daemon.view import SiteFacts
-from ems.plan import STEP_H, STEP_S, Plan
+from ems.plan import Plan
+from ems.steps import STEP_H, STEP_S
 
 
 def follow(plan: Plan, site: SiteFacts, soc_now: float | None) -> Iterator[tuple[float, float]]:

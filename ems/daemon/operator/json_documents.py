@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 
 from ems.daemon.operator.expected_course import follow
 from ems.daemon.view import SiteFacts, Tick, View
-from ems.plan import STEP_S, Plan
+from ems.plan import Plan
+from ems.steps import STEP_S
 
 VERSION = 1
 DECIMALS = 4

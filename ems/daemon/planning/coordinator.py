@@ -26,6 +26,7 @@ from ems.daemon.runtime.timers import Schedule
 from ems.plan import Intent
 from ems.plant import Plant
 from ems.site import Site
+from ems.steps import STEPS_PER_DAY
 
 
 class Agenda:
@@ -45,7 +46,7 @@ class Agenda:
         self._archive = Archive(site, ports, lanes, self._take_history)
         self._outlook = Outlook(site, lanes, self._take_outlook)
         self._history_is_live = False
-        self._metered_s: deque[float] = deque(maxlen=96)
+        self._metered_s: deque[float] = deque(maxlen=STEPS_PER_DAY)
         self.statement = Statement(plant, lanes)
         self._schedule = Schedule(lanes)
         self._schedule.add(partial(self.replan, "a window began"), minute="*/15", second="2")

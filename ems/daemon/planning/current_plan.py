@@ -17,9 +17,10 @@ from ems.control.alarms import Fault, Faults
 from ems.control.warning import plan_warning
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.forecast import History
-from ems.plan import STEP_S, Intent, Plan
+from ems.plan import Intent, Plan
 from ems.planner import Planner, plain_plan
 from ems.plant import Plant
+from ems.steps import STEP_S
 
 PATIENCE_S = 120.0
 LONGEST_WAIT_S = 300.0

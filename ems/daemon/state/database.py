@@ -11,10 +11,11 @@ from typing import Any
 
 from ems.daemon.state.rows import AuditEntry, Stored, WindowRow
 from ems.errors import EmsError
+from ems.steps import STEPS_PER_DAY
 
 VERSION = 1
 FILE_NAME = "state.sqlite"
-MAX_WINDOWS = 64 * 96
+MAX_WINDOWS = 64 * STEPS_PER_DAY
 MAX_AUDIT_ENTRIES = 50_000
 MAX_UNSAVED_ENTRIES = 2000
 DAMAGE = (sqlite3.DatabaseError, ValueError, TypeError)

@@ -9,9 +9,10 @@ import pandas as pd
 
 from ems.control.law import Situation, Window, decide
 from ems.forecast import History
-from ems.plan import STEP_H, STEP_S, Intent
+from ems.plan import Intent
 from ems.planner import Planner
 from ems.plant import Plant
+from ems.steps import STEP_H, STEP_S
 from ems.studies.pieces import Pieces, starting_soc
 
 

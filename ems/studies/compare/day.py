@@ -11,12 +11,12 @@ from ems.dispatch import DemandCharge, Problem, make_dispatcher
 from ems.dispatch.packing import Packing
 from ems.dispatch.paths import PathSpace
 from ems.errors import InputError
-from ems.plan import STEP_H, STEP_S
 from ems.planner.account import Account, demand_charge
 from ems.planner.horizon import Horizons
 from ems.plant import Planning, Plant
 from ems.progress import Progress, quietly
 from ems.search import MINIMISERS, Budget
+from ems.steps import STEP_H, STEP_S
 from ems.studies.compare.trials import Contest, Task, Trial, run_trials
 from ems.studies.pieces import starting_soc
 
