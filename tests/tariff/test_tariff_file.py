@@ -101,7 +101,9 @@ def test_an_unknown_name_lists_the_shipped_ones():
 
 
 def test_the_manuals_examples_load(tmp_path):
-    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "tariffs.md").read_text(), re.DOTALL)
+    examples = re.findall(
+        r"```toml\n(.*?)```", (ROOT / "docs" / "studies" / "tariffs.md").read_text(), re.DOTALL
+    )
     assert len(examples) >= 3
     for example in examples:
         assert bill(flat(1), own_tariff(tmp_path, example), Contract()).total > 0

@@ -120,6 +120,6 @@ def test_home_assistant_and_the_example_understand_what_the_daemon_sends(campus,
     assert {key for key, text in unknown.items() if text == "ON"} == {"alarm", "shed_load"}
     assert set(unknown.values()) == {"None", "ON", "OFF"}
 
-    manual = (ROOT / "docs" / "mqtt.md").read_text()
+    manual = (ROOT / "docs" / "running" / "integrations.md").read_text()
     for topic in ("setpoint", "state", "plan", "alarms"):
         assert [key for key in json.loads(payload(f"{root}/{topic}")) if f"`{key}`" not in manual] == []
