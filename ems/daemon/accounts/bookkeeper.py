@@ -16,6 +16,7 @@ from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.runtime.ports import Ports
 from ems.daemon.state.database import Store
 from ems.daemon.state.rows import Stored, WindowRow
+from ems.language import say
 from ems.plant import Plant
 from ems.site import Site
 from ems.steps import STEP_S
@@ -97,7 +98,7 @@ class Books:
             for row in self.ledger.rows.values():
                 self._store.put_window(row)
         if self._clock.monotonic() - self._rebuilt_s < REBUILT_ALARM_S:
-            faults[Fault.STATE_REBUILT] = f"The state file was damaged, and is kept as {copy}."
+            faults[Fault.STATE_REBUILT] = say("The state file was damaged, and is kept as {copy}.", copy=copy)
 
     def close(self, now: datetime, meter: WindowMeter) -> None:
         self._put_open_window(meter)

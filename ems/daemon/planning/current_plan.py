@@ -17,6 +17,7 @@ from ems.control.alarms import Fault, Faults
 from ems.control.warning import plan_warning
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.forecast import History
+from ems.language import say
 from ems.plan import Intent, Plan
 from ems.planner import Planner, plain_plan
 from ems.plant import Plant
@@ -111,7 +112,7 @@ class Planning:
 
     def check(self, now: datetime, faults: Faults) -> None:
         if trouble := self._errand.trouble:
-            faults[Fault.PLANNER_FAILED] = f"No plan could be made: {trouble}."
+            faults[Fault.PLANNER_FAILED] = say("No plan could be made: {cause}.", cause=trouble)
         if (made := self.made) and made.warning and (now - made.brief.now).total_seconds() < LAST_PLAN_S:
             faults[Fault.DEMAND_FORECAST] = made.warning
 
