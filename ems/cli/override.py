@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from ems.cli.flags.durations import DURATION
-from ems.daemon.operator.api_client import Client
+from ems.daemon.operator.api_client import ApiClient
 from ems.daemon.view import MAX_OVERRIDE_S
 from ems.errors import InputError
 from ems.site import load_site
@@ -36,7 +36,7 @@ def command(
     if power_kw is not None and not math.isfinite(power_kw):
         raise InputError("--power-kw: should be a number")
 
-    client = Client(load_site(config))
+    client = ApiClient(load_site(config))
     if duration_s is None:
         client.command("DELETE", "override")
         click.echo("No override or pause is in force.")

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from ems.cli.flags.options import Number
-from ems.daemon.operator.api_client import Client, Document
+from ems.daemon.operator.api_client import ApiClient, Document
 from ems.daemon.operator.expected_course import follow
 from ems.daemon.operator.json_documents import VERSION, plain, plan_document
 from ems.daemon.planning.preview import preview_plan
@@ -61,7 +61,7 @@ def command(config: Path, dispatcher: str | None, soc_percent: float | None, as_
 
 
 def _daemons_plan(site: Site) -> Document | None:
-    client = Client(site)
+    client = ApiClient(site)
     with suppress(EmsError):
         client.status()
         plan: Document | None = client.timeline()["plan"]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ems.daemon.operator.api_client import Client, Document
+from ems.daemon.operator.api_client import ApiClient, Document
 from ems.daemon.state.database import MAX_AUDIT_ENTRIES, read_audit
 from ems.daemon.state.lock_and_token import state_folders
 from ems.daemon.view import STALLED_AFTER_S
@@ -33,7 +33,7 @@ def command(config: Path, audit: int | None, as_json: bool) -> None:
     if audit:
         _print_audit(site, audit, as_json)
         return
-    status = Client(site).status()
+    status = ApiClient(site).status()
     if as_json:
         print_json(status)
     else:

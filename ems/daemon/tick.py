@@ -8,21 +8,21 @@ from ems.control.alarms import AlarmBook, Effect, Fault, Faults
 from ems.control.controller import Command, Controller, Orders
 from ems.control.modes import Mode, choose_mode
 from ems.control.snapshot import Wiring
-from ems.daemon.accounts.bookkeeper import Books
+from ems.daemon.accounts.bookkeeper import Bookkeeper
 from ems.daemon.devices.meters import Inputs
 from ems.daemon.devices.outputs import Outputs
 from ems.daemon.mqtt.commands import RemoteCommands
 from ems.daemon.mqtt.payloads import Topics
-from ems.daemon.operator.audit_trail import Journal
+from ems.daemon.operator.audit_trail import AuditTrail
 from ems.daemon.operator.overrides import Overrides
-from ems.daemon.planning.coordinator import Agenda
+from ems.daemon.planning.coordinator import Coordinator
 from ems.daemon.planning.usable_battery import Availability
 from ems.daemon.runtime.background import Lanes
 from ems.daemon.runtime.clock import Clock, StepWatch
 from ems.daemon.runtime.ports import Ports
-from ems.daemon.state.database import Store
+from ems.daemon.state.database import StateDatabase
 from ems.daemon.view import Override, View
-from ems.daemon.view_builder import Display, site_facts
+from ems.daemon.view_builder import ViewBuilder, site_facts
 from ems.site import Site
 
 SOURCE = "the API"
@@ -45,10 +45,10 @@ class Daemon:
         plant = site.plant()
         self._site, self._ports, self._clock, self._dry_run = site, ports, clock, dry_run
         self._lanes = lanes = Lanes(clock, stepped)
-        store = Store(site.state_dir)
-        stored = store.load()
-        self._journal = journal = Journal(site.zone, plant.battery.power_kw, clock, store)
-        self._overrides = Overrides(plant.battery.power_kw, clock, store, journal, keeps=not dry_run)
+        database = StateDatabase(site.state_dir)
+        stored = database.load()
+        self._audit = audit = AuditTrail(site.zone, plant.battery.power_kw, clock, database)
+        self._overrides = Overrides(plant.battery.power_kw, clock, database, audit, keeps=not dry_run)
         if stored.override:
             self._overrides.resume(stored.override)
         if ports.mqtt and site.mqtt and site.mqtt.commands and site.mqtt.command_token:
@@ -60,14 +60,16 @@ class Daemon:
         )
         hold_s = max(site.modbus.revert_s if site.modbus else 0, site.mqtt.valid_for_s if site.mqtt else 0)
         self._controller = Controller(plant, wiring, site.control, hold_s, dry_run)
-        self._books = Books(site, plant, ports, lanes, store, stored, journal)
+        self._books = Bookkeeper(site, plant, ports, lanes, database, stored, audit)
         if stored.open_window:
             self._controller.meter.resume(stored.open_window)
         self._inputs, self._outputs = Inputs(site, ports, lanes), Outputs(site, ports, lanes, dry_run)
-        self._agenda = Agenda(site, plant, ports, lanes, self._books, journal, self._controller)
+        self._coordinator = Coordinator(site, plant, ports, lanes, self._books, audit, self._controller)
         self._availability, self._alarms = Availability(plant.battery), AlarmBook()
         facts = site_facts(site, plant, dry_run, simulated)
-        self._display = Display(facts, self._controller, self._agenda, self._books, self._alarms, journal)
+        self._views = ViewBuilder(
+            facts, self._controller, self._coordinator, self._books, self._alarms, audit
+        )
         self._steps = StepWatch(clock)
         self._starting_until_s, self._was_overridden = -math.inf, False
         self.standing_faults: Faults = {}
@@ -76,26 +78,24 @@ class Daemon:
 
     def start(self) -> None:
         what = "a dry run of" if self._dry_run else "running"
-        self._journal.note("started", f"{what} {self._site.name}, page at {self.url}")
+        self._audit.note("started", f"{what} {self._site.name}, page at {self.url}")
         self._starting_until_s = self._clock.monotonic() + self._site.control.stale_after_s
-        self._agenda.start(self._clock.time(), "the daemon started")
+        self._coordinator.start(self._clock.time(), "the daemon started")
         if self._ports.mqtt:
             self._ports.mqtt.start()
 
     def stop(self) -> None:
         now, ports = self._now(), self._ports
         self._outputs.close(now)
-        self._agenda.stop()
-        self._journal.note(
-            "stopped", "end of the dry run" if self._dry_run else "the battery was told to idle"
-        )
+        self._coordinator.stop()
+        self._audit.note("stopped", "end of the dry run" if self._dry_run else "the battery was told to idle")
         self._books.close(now, self._controller.meter)
         self._inputs.close()
         self._lanes.run("history", ports.history.close)
         self._lanes.close(CLOSE_WITHIN_S)
 
     def view(self) -> View | None:
-        return self._display.view
+        return self._views.view
 
     def set_override(self, power_kw: float | None, duration_s: float) -> Override:
         return self._overrides.set(power_kw, duration_s, SOURCE)
@@ -127,15 +127,15 @@ class Daemon:
         self._outputs.command(now, command, mode.value)
         self._report(now, mode, command, faults, override)
         self._books.advance(now, self._controller.meter)
-        self._display.time_tick(time.monotonic() - due_s)
+        self._views.time_tick(time.monotonic() - due_s)
 
     def _now(self) -> datetime:
         now_s = self._clock.time()
         if step_s := self._steps.step_s(now_s, self._clock.monotonic()):
-            self._journal.note("clock set", f"by {step_s:+.0f} s")
+            self._audit.note("clock set", f"by {step_s:+.0f} s")
             self._controller.forget_readings()
             self._books.ledger.open_month(now_s)
-            self._agenda.start(now_s, "the clock was set")
+            self._coordinator.start(now_s, "the clock was set")
             self._starting_until_s = self._clock.monotonic() + self._site.control.stale_after_s
         return datetime.fromtimestamp(now_s, UTC)
 
@@ -149,7 +149,7 @@ class Daemon:
             samples = inverter.take(samples, faults)
         self._ports.history.record(samples)
         if closed := controller.observe(now_s, samples, faults):
-            self._agenda.close_window(closed)
+            self._coordinator.close_window(closed)
         if now_s not in self._books.ledger.month:
             self._books.ledger.open_month(now_s)
         if Fault.READING_STALE in faults:
@@ -159,16 +159,16 @@ class Daemon:
         self._availability.update(
             self._outputs.battery_status, seen.soc, controller.response.delivers_kw, faults
         )
-        self._agenda.advance(now, self._availability.battery, self._inputs.stored_is_fresh)
-        self._agenda.check(now, faults)
+        self._coordinator.advance(now, self._availability.battery, self._inputs.stored_is_fresh)
+        self._coordinator.check(now, faults)
         self._books.check(faults)
         return faults
 
     def _choose_mode(self, faults: Faults, override: Override | None) -> Mode:
-        if self._agenda.made and not any(fault.effect is Effect.IDLES for fault in faults):
+        if self._coordinator.made and not any(fault.effect is Effect.IDLES for fault in faults):
             self._starting_until_s = -math.inf
         if self._was_overridden and not override:
-            self._agenda.replan("an override ended")
+            self._coordinator.replan("an override ended")
         self._was_overridden = override is not None
         return choose_mode(
             faults,
@@ -180,7 +180,7 @@ class Daemon:
     def _decide(self, now: datetime, mode: Mode, faults: Faults, override: Override | None) -> Command:
         orders, status, ledger = None, self._outputs.battery_status, self._books.ledger
         if mode.moves_battery:
-            intent = self._agenda.intent(now, self._availability.battery)
+            intent = self._coordinator.intent(now, self._availability.battery)
             override_kw = override.power_kw if override else None
             orders = Orders(intent, override_kw, status.charge_limit_kw, status.discharge_limit_kw)
         command = self._controller.decide(mode, faults, orders)
@@ -193,8 +193,8 @@ class Daemon:
         if mode is Mode.STARTING:  # readings that haven't come yet are no news
             faults = {fault: detail for fault, detail in faults.items() if fault.effect is not Effect.IDLES}
         for alarm in self._alarms.update(now.timestamp(), faults):
-            self._journal.alarm(alarm)
+            self._audit.alarm(alarm)
             self._outputs.alarm(alarm)
-        self._journal.decided(now, mode, command)
-        view = self._display.show(now, mode, command, override, self._outputs.battery_status.soh)
-        self._outputs.report(view, made.brief.now if (made := self._agenda.made) else now)
+        self._audit.decided(now, mode, command)
+        view = self._views.show(now, mode, command, override, self._outputs.battery_status.soh)
+        self._outputs.report(view, made.brief.now if (made := self._coordinator.made) else now)

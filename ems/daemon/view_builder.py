@@ -8,9 +8,9 @@ from ems.control.alarms import AlarmBook
 from ems.control.controller import Command, Controller
 from ems.control.modes import Mode
 from ems.control.window import window_start_s
-from ems.daemon.accounts.bookkeeper import Books
-from ems.daemon.operator.audit_trail import Journal
-from ems.daemon.planning.coordinator import Agenda
+from ems.daemon.accounts.bookkeeper import Bookkeeper
+from ems.daemon.operator.audit_trail import AuditTrail
+from ems.daemon.planning.coordinator import Coordinator
 from ems.daemon.view import Alarm, Live, OpenWindow, Override, SiteFacts, Tick, View
 from ems.plant import Plant
 from ems.site import Site
@@ -24,18 +24,18 @@ def site_facts(site: Site, plant: Plant, dry_run: bool = False, simulated: bool 
     return SiteFacts(site.name, site.zone, currency, site.battery, dry_run, simulated, export_limit_kw)
 
 
-class Display:
+class ViewBuilder:
     def __init__(
         self,
         facts: SiteFacts,
         controller: Controller,
-        agenda: Agenda,
-        books: Books,
+        coordinator: Coordinator,
+        books: Bookkeeper,
         alarms: AlarmBook,
-        journal: Journal,
+        audit: AuditTrail,
     ) -> None:
-        self._facts, self._controller, self._agenda = facts, controller, agenda
-        self._books, self._alarms, self._journal = books, alarms, journal
+        self._facts, self._controller, self._coordinator = facts, controller, coordinator
+        self._books, self._alarms, self._audit = books, alarms, audit
         self._durations_s: deque[float] = deque(maxlen=KEPT_DURATIONS)
         self._count = self._overruns = 0
         self.view: View | None = None
@@ -75,16 +75,16 @@ class Display:
             )
             for each in self._alarms.active.values()
         )
-        statement, made = self._agenda.statement, self._agenda.made
+        so_far, made = self._coordinator.bill_so_far, self._coordinator.made
         self.view = View(
             self._facts,
             Tick(self._count, time.monotonic(), tuple(self._durations_s), self._overruns),
             live,
             override,
             alarms,
-            statement.month,
-            self._journal.decisions,
-            statement.past,
+            so_far.month,
+            self._audit.decisions,
+            so_far.past,
             made.plan if made else None,
         )
         return self.view

@@ -10,8 +10,8 @@ from contextlib import closing
 import pandas as pd
 import pytest
 
-from ems.daemon.state import database as store
-from ems.daemon.state.database import Store, read_audit
+from ems.daemon.state import database
+from ems.daemon.state.database import StateDatabase, read_audit
 from ems.daemon.state.rows import AuditEntry, WindowRow
 from ems.errors import EmsError, InputError
 from ems.tariff import bill
@@ -117,19 +117,19 @@ def test_a_stored_fact_of_the_wrong_shape_counts_as_damage(state_folder):
 def test_a_full_disk_stops_nothing_and_loses_nothing_once_there_is_room(state_folder):
     rig = Rig(850).start()
     rig.run(20)
-    connection = rig.daemon._books._store._connection
+    connection = rig.daemon._books._database._connection
     connection.execute("PRAGMA query_only = ON")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(store.sqlite3, "connect", full_disk)
+        patch.setattr(database.sqlite3, "connect", full_disk)
         assert rig.finish_window().demand_kw == pytest.approx(745, abs=2)
         assert (rig.live.mode, "storage_failed" in rig.alarms) == ("degraded", True)
     rig.run(30)
     assert rig.live.mode == "normal"
-    assert list(store.read_windows(state_folder)) == [WEEKDAY_MORNING]
+    assert list(database.read_windows(state_folder)) == [WEEKDAY_MORNING]
 
 
 def test_the_daemon_starts_on_a_full_disk(monkeypatch):
-    monkeypatch.setattr(store.sqlite3, "connect", full_disk)
+    monkeypatch.setattr(database.sqlite3, "connect", full_disk)
     rig = Rig(850).start()
     rig.daemon.set_override(50, 60)
     rig.run(20)
@@ -138,14 +138,14 @@ def test_the_daemon_starts_on_a_full_disk(monkeypatch):
 
 FULL_DISK_READER = """
 import pathlib, resource, sys
-from ems.daemon.state.database import Store
+from ems.daemon.state.database import StateDatabase
 resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
-print(Store(pathlib.Path(sys.argv[1])).load().lost_before_s)
+print(StateDatabase(pathlib.Path(sys.argv[1])).load().lost_before_s)
 """
 
 
 def test_state_is_still_read_where_not_a_byte_can_be_written(tmp_path):
-    kept = Store(tmp_path)
+    kept = StateDatabase(tmp_path)
     kept.put_fact("lost_before_s", 7)
     kept.flush()
     kept.close()
@@ -160,14 +160,14 @@ def test_a_file_from_a_newer_version_is_refused_and_left_alone(tmp_path):
     with closing(sqlite3.connect(tmp_path / "state.sqlite")) as connection:
         connection.execute("PRAGMA user_version = 2")
     with pytest.raises(EmsError, match="version 2 needs a newer"):
-        Store(tmp_path).load()
+        StateDatabase(tmp_path).load()
     assert [path.name for path in tmp_path.iterdir()] == ["state.sqlite"]
 
 
 def test_the_audit_trail_and_the_windows_are_bounded(tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "MAX_AUDIT_ENTRIES", 50)
-    monkeypatch.setattr(store, "MAX_WINDOWS", 20)
-    kept = Store(tmp_path)
+    monkeypatch.setattr(database, "MAX_AUDIT_ENTRIES", 50)
+    monkeypatch.setattr(database, "MAX_WINDOWS", 20)
+    kept = StateDatabase(tmp_path)
     for number in range(120):
         kept.put_audit(AuditEntry(number, "setpoint", 1.0, "plan"))
         kept.put_window(WindowRow(900 * number, "metered"))
@@ -179,11 +179,11 @@ def test_the_audit_trail_and_the_windows_are_bounded(tmp_path, monkeypatch):
 WRITER = """
 import itertools, pathlib, sys
 from ems.daemon.state.database import *
-store = Store(pathlib.Path(sys.argv[1]))
-for number in itertools.count(max(store.load().windows, default=0) + 1):
-    store.put_window(WindowRow(number, "metered"))
-    store.put_fact("lost_before_s", number)
-    store.flush()
+database = StateDatabase(pathlib.Path(sys.argv[1]))
+for number in itertools.count(max(database.load().windows, default=0) + 1):
+    database.put_window(WindowRow(number, "metered"))
+    database.put_fact("lost_before_s", number)
+    database.flush()
     print(number, flush=True)
 """
 
@@ -195,7 +195,7 @@ def test_a_kill_in_mid_write_leaves_a_whole_file(tmp_path):
             saved = int(writer.stdout.readline())
             time.sleep(moments.uniform(0, 0.03))
             writer.kill()
-        survivor = Store(tmp_path)
+        survivor = StateDatabase(tmp_path)
         contents = survivor.load()
         survivor.close()
         assert survivor.damaged_copy is None

@@ -3,15 +3,15 @@
 import numpy as np
 
 from ems.battery import Battery
-from ems.daemon.state.database import Store
+from ems.daemon.state.database import StateDatabase
 from ems.daemon.state.rows import Usage
 
 
-class Health:
+class BatteryWear:
     """Moves are taken from window to window, as plans and backtests price them."""
 
-    def __init__(self, battery: Battery, store: Store, usage: Usage) -> None:
-        self._wear, self._store, self.usage = battery.wear, store, usage
+    def __init__(self, battery: Battery, database: StateDatabase, usage: Usage) -> None:
+        self._wear, self._database, self.usage = battery.wear, database, usage
 
     def note(self, soc: float) -> None:
         usage = self.usage
@@ -20,7 +20,7 @@ class Health:
             if self._wear:
                 usage.life_used += float(self._wear.life_used(np.array([usage.soc, soc])).sum())
         usage.soc = soc
-        self._store.put_fact("usage", usage.model_dump())
+        self._database.put_fact("usage", usage.model_dump())
 
     def state_of_health(self, reported: float | None) -> float | None:
         """The lower of the battery's own figure and the wear model's."""

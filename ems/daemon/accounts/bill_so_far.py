@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats
-from ems.daemon.accounts.month_peaks import Ledger
+from ems.daemon.accounts.month_peaks import PeakLedger
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.state.rows import WindowRow
 from ems.daemon.view import ClosedWindow, Month, Peak
@@ -22,7 +22,7 @@ PROJECT_FROM = STEPS_PER_DAY
 
 
 @dataclass(frozen=True)
-class _Books:
+class _Copy:
     """A copy, since the ledger goes on changing."""
 
     label: str
@@ -34,7 +34,7 @@ class _Books:
     prices: pd.DataFrame | None
 
 
-class Statement:
+class BillSoFar:
     def __init__(self, plant: Plant, lanes: Lanes) -> None:
         self._plant = plant
         self._errand = Errand(lanes, "accounts", PATIENCE_S, PATIENCE_S)
@@ -42,7 +42,7 @@ class Statement:
         self.month: Month | None = None
         self.past: tuple[ClosedWindow, ...] = ()
 
-    def advance(self, now_s: float, ledger: Ledger, prices: pd.DataFrame | None) -> None:
+    def advance(self, now_s: float, ledger: PeakLedger, prices: pd.DataFrame | None) -> None:
         if ledger.revision == self._revision or not self._errand.ready:
             return
         self._revision, month, tariff = ledger.revision, ledger.month, self._plant.tariff
@@ -57,16 +57,16 @@ class Statement:
             )
         )
         grid_kw, net_kw = month.grid_kw.copy(), month.net_kw.copy()
-        books = _Books(month.month.label, peaks, month.times, grid_kw, net_kw, ledger.last_day(now_s), prices)
+        books = _Copy(month.month.label, peaks, month.times, grid_kw, net_kw, ledger.last_day(now_s), prices)
         self._errand.attempt(partial(self._work_out, books), self._take)
 
     def _take(self, worked_out: tuple[Month, tuple[ClosedWindow, ...]]) -> None:
         self.month, self.past = worked_out
 
-    def _work_out(self, books: _Books) -> tuple[Month, tuple[ClosedWindow, ...]]:
+    def _work_out(self, books: _Copy) -> tuple[Month, tuple[ClosedWindow, ...]]:
         return self._month(books), self._past(books)
 
-    def _month(self, books: _Books) -> Month:
+    def _month(self, books: _Copy) -> Month:
         """The projection carries on the mean cost of energy so far, and assumes no higher peak."""
         known = np.isfinite(books.grid_kw)
         if not known.any():
@@ -82,7 +82,7 @@ class Statement:
         projected = actual.total + energy * (1 / known.mean() - 1) if known.sum() >= PROJECT_FROM else None
         return Month(books.label, books.peaks, actual.total, projected, unaided.total - actual.total)
 
-    def _past(self, books: _Books) -> tuple[ClosedWindow, ...]:
+    def _past(self, books: _Copy) -> tuple[ClosedWindow, ...]:
         if not books.last_day:
             return ()
         zone = self._plant.zone

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ems.control.alarms import Fault, Faults
 from ems.control.window import Metered, Powers, Tally, WindowMeter, window_start_s
-from ems.daemon.accounts.battery_wear import Health
-from ems.daemon.accounts.month_peaks import Ledger, Origin
-from ems.daemon.operator.audit_trail import Journal
+from ems.daemon.accounts.battery_wear import BatteryWear
+from ems.daemon.accounts.month_peaks import Origin, PeakLedger
+from ems.daemon.operator.audit_trail import AuditTrail
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.runtime.ports import Ports
-from ems.daemon.state.database import Store
+from ems.daemon.state.database import StateDatabase
 from ems.daemon.state.rows import Stored, WindowRow
 from ems.language import say
 from ems.plant import Plant
@@ -27,32 +27,38 @@ PATIENCE_S = 60.0
 REBUILT_ALARM_S = 3600.0
 
 
-class Books:
+class Bookkeeper:
     def __init__(
         self,
         site: Site,
         plant: Plant,
         ports: Ports,
         lanes: Lanes,
-        store: Store,
+        database: StateDatabase,
         stored: Stored,
-        journal: Journal,
+        audit: AuditTrail,
     ) -> None:
-        self._site, self._ports, self._lanes, self._store, self._journal = site, ports, lanes, store, journal
+        self._site, self._ports, self._lanes, self._database, self._audit = (
+            site,
+            ports,
+            lanes,
+            database,
+            audit,
+        )
         self._clock = lanes.clock
         self._state, self._samples = Errand(lanes, "disk", PATIENCE_S), Errand(lanes, "disk", PATIENCE_S)
         self._records = Errand(lanes, "records", PATIENCE_S)
         self._saved_s = self._flushed_s = self._rebuilt_s = -math.inf
         self._damaged_copy: object = None
-        self.ledger = Ledger(plant, self._clock.time(), stored.windows, store.put_window)
+        self.ledger = PeakLedger(plant, self._clock.time(), stored.windows, database.put_window)
         self.ledger.lost_before_s = stored.lost_before_s
-        self.health = Health(plant.battery, store, stored.usage)
+        self.health = BatteryWear(plant.battery, database, stored.usage)
 
     def close_window(self, window: Metered, soc: float | None, level_kw: float | None) -> WindowRow:
         row = self.ledger.close(window, soc, level_kw)
         if soc is not None:
             self.health.note(soc)
-        self._journal.window_closed(row, float(self.ledger.peaks_kw.max()))
+        self._audit.window_closed(row, float(self.ledger.peaks_kw.max()))
         self._record(row, window.coverage)
         self._saved_s = -math.inf
         return row
@@ -78,7 +84,7 @@ class Books:
         if monotonic_s - self._saved_s >= SAVE_EVERY_S:
             self._saved_s = monotonic_s
             self._put_open_window(meter)
-            self._state.attempt(self._store.flush)
+            self._state.attempt(self._database.flush)
             self._records.attempt(self._ports.recorder.flush)
         if monotonic_s - self._flushed_s >= HISTORY_EVERY_S:
             self._flushed_s = monotonic_s
@@ -89,14 +95,14 @@ class Books:
             faults[Fault.STORAGE_FAILED] = trouble
         if trouble := self._records.trouble:
             faults.setdefault(Fault.INFLUXDB_DOWN, trouble)
-        if (copy := self._store.damaged_copy) is None:
+        if (copy := self._database.damaged_copy) is None:
             return
         if copy is not self._damaged_copy:
             self._damaged_copy, self._rebuilt_s = copy, self._clock.monotonic()
             self.ledger.lost_before_s = self._clock.time()
-            self._store.put_fact("lost_before_s", self._clock.time())
+            self._database.put_fact("lost_before_s", self._clock.time())
             for row in self.ledger.rows.values():
-                self._store.put_window(row)
+                self._database.put_window(row)
         if self._clock.monotonic() - self._rebuilt_s < REBUILT_ALARM_S:
             faults[Fault.STATE_REBUILT] = say("The state file was damaged, and is kept as {copy}.", copy=copy)
 
@@ -104,7 +110,7 @@ class Books:
         self._put_open_window(meter)
         ports = self._ports
         for lane, write, close in (
-            ("disk", self._store.flush, self._store.close),
+            ("disk", self._database.flush, self._database.close),
             ("disk", partial(ports.history.flush, now), None),
             ("records", ports.recorder.flush, ports.recorder.close),
         ):
@@ -114,7 +120,7 @@ class Books:
 
     def _put_open_window(self, meter: WindowMeter) -> None:
         if meter.tally.elapsed_s:
-            self._store.put_fact("open_window", asdict(meter.tally))
+            self._database.put_fact("open_window", asdict(meter.tally))
 
     def _record(self, row: WindowRow, coverage: float | None) -> None:
         if row.origin not in (Origin.METERED, Origin.HISTORY) or row.grid_kw is None or row.net_kw is None:

@@ -27,7 +27,7 @@ class Origin(StrEnum):
     """A meter lied during it, to the daemon and to history alike."""
 
 
-class Ledger:
+class PeakLedger:
     """A peak that is too high costs more than one too low, since control lets demand rise to it.
 
     So a window with a long gap counts only for the energy that was measured.
@@ -128,3 +128,6 @@ def starts_s(frame: pd.DataFrame) -> list[int]:
     return [
         int(each) for each in pd.DatetimeIndex(frame.index).as_unit("s").to_numpy("datetime64[s]").astype(int)
     ]
+
+
+Ledger = PeakLedger

@@ -17,7 +17,7 @@ LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 Document = dict[str, Any]
 
 
-class Client:
+class ApiClient:
     """It uses no proxy and follows no redirect, so the token goes to the daemon and nowhere else."""
 
     def __init__(self, site: Site) -> None:
@@ -65,3 +65,6 @@ class Client:
             kind = InputError if reply.status == http.client.BAD_REQUEST else EmsError
             raise kind(f"the daemon refused: {document.get('error', reply.reason)}")
         return document
+
+
+Client = ApiClient

@@ -10,7 +10,7 @@ from ems.control.alarms import Alarm, Effect
 from ems.control.controller import Command
 from ems.control.modes import Mode
 from ems.daemon.runtime.clock import Clock
-from ems.daemon.state.database import Store
+from ems.daemon.state.database import StateDatabase
 from ems.daemon.state.rows import AuditEntry, WindowRow
 from ems.daemon.view import Decision, Override
 from ems.plan import Plan
@@ -26,9 +26,9 @@ AUDIT_SHARE, AUDIT_EVERY_S = 0.05, 10.0
 log = structlog.get_logger()
 
 
-class Journal:
-    def __init__(self, zone: ZoneInfo, rating_kw: float, clock: Clock, store: Store) -> None:
-        self._zone, self._clock, self._store = zone, clock, store
+class AuditTrail:
+    def __init__(self, zone: ZoneInfo, rating_kw: float, clock: Clock, database: StateDatabase) -> None:
+        self._zone, self._clock, self._database = zone, clock, database
         self._audit_step_kw = AUDIT_SHARE * rating_kw
         self.decisions: tuple[Decision, ...] = ()
         self._reason, self._reason_since_s = "", -math.inf
@@ -51,17 +51,17 @@ class Journal:
         has_moved = abs(command.power_kw - audited_kw) >= self._audit_step_kw
         if is_told or mode is not audited_mode or (has_moved and monotonic_s - audited_s >= AUDIT_EVERY_S):
             self._audited = mode, command.power_kw, monotonic_s
-            self._audit("setpoint", command.power_kw, f"{mode}: {command.reason}")
+            self._write("setpoint", command.power_kw, f"{mode}: {command.reason}")
 
     def alarm(self, alarm: Alarm) -> None:
         name = alarm.fault.value
         if alarm.end_s is None:
             say = log.error if alarm.fault.effect is Effect.IDLES else log.warning
             say("alarm", name=name, message=alarm.message, advice=alarm.fault.advice)
-            self._audit("alarm", None, f"{name}: {alarm.message}")
+            self._write("alarm", None, f"{name}: {alarm.message}")
         else:
             log.info("alarm ended", name=name, lasted_s=round(max(alarm.end_s - alarm.start_s, 0)))
-            self._audit("alarm ended", None, name)
+            self._write("alarm ended", None, name)
 
     def window_closed(self, row: WindowRow, peak_kw: float) -> None:
         figures = {
@@ -99,14 +99,14 @@ class Journal:
             self._local(override.until.timestamp()),
         )
         log.warning(event, power_kw=override.power_kw, until=until, source=source)
-        self._audit(event, override.power_kw, f"through {source}, until {until}")
+        self._write(event, override.power_kw, f"through {source}, until {until}")
 
     def override_ended(self, why: str) -> None:
         self.note("override ended", why)
 
     def note(self, event: str, reason: str) -> None:
         log.info(event, reason=reason)
-        self._audit(event, None, reason)
+        self._write(event, None, reason)
 
     def _may_tell(self, monotonic_s: float) -> bool:
         """Keeps a fault that comes and goes from flooding the log."""
@@ -115,8 +115,8 @@ class Journal:
         self._told_in_window += 1
         return self._told_in_window <= MAX_DECISIONS_A_WINDOW
 
-    def _audit(self, event: str, power_kw: float | None, reason: str) -> None:
-        self._store.put_audit(AuditEntry(self._clock.time(), event, power_kw, reason))
+    def _write(self, event: str, power_kw: float | None, reason: str) -> None:
+        self._database.put_audit(AuditEntry(self._clock.time(), event, power_kw, reason))
 
     def _local(self, time_s: float) -> str:
         return datetime.fromtimestamp(time_s, self._zone).isoformat(timespec="seconds")

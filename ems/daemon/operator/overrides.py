@@ -4,9 +4,9 @@ import threading
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from ems.daemon.operator.audit_trail import Journal
+from ems.daemon.operator.audit_trail import AuditTrail
 from ems.daemon.runtime.clock import Clock
-from ems.daemon.state.database import Store
+from ems.daemon.state.database import StateDatabase
 from ems.daemon.state.rows import StoredOverride
 from ems.daemon.view import MAX_OVERRIDE_S, Override
 from ems.errors import EmsError, InputError
@@ -17,9 +17,11 @@ FACT = "override"
 class Overrides:
     """`set` and `cancel` are called from other threads than the tick's, and may wait for the disk."""
 
-    def __init__(self, rating_kw: float, clock: Clock, store: Store, journal: Journal, keeps: bool) -> None:
+    def __init__(
+        self, rating_kw: float, clock: Clock, database: StateDatabase, audit: AuditTrail, keeps: bool
+    ) -> None:
         """A dry run `keeps` nothing, or an override tried in it would reach the battery on going live."""
-        self._rating_kw, self._clock, self._store, self._journal = rating_kw, clock, store, journal
+        self._rating_kw, self._clock, self._database, self._audit = rating_kw, clock, database, audit
         self._keeps = keeps
         self._lock = threading.Lock()
         self._current: Override | None = None
@@ -50,8 +52,8 @@ class Overrides:
             now_s = self._clock.time()
             stored = StoredOverride(power_kw=power_kw, set_s=now_s, until_s=now_s + duration_s)
             override = self._begin(power_kw, stored.until_s, duration_s)
-            self._store.put_fact(FACT, stored.model_dump() if self._keeps else None)
-        self._journal.override_set(override, source)
+            self._database.put_fact(FACT, stored.model_dump() if self._keeps else None)
+        self._audit.override_set(override, source)
         self._save()
         return override
 
@@ -68,9 +70,9 @@ class Overrides:
 
     def _end(self, why: str) -> None:
         self._current = None
-        self._store.put_fact(FACT, None)
-        self._journal.override_ended(why)
+        self._database.put_fact(FACT, None)
+        self._audit.override_ended(why)
 
     def _save(self) -> None:
         with suppress(EmsError):  # a full disk has its own alarm, and must not keep an operator from pausing
-            self._store.flush()
+            self._database.flush()

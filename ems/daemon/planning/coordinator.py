@@ -1,4 +1,4 @@
-"""The slow side of the daemon: history, prices, plans and the month's statement, each fed by the last."""
+"""The slow side of the daemon: history, prices, plans and the bill so far, each fed by the last."""
 
 import math
 from collections import deque
@@ -13,11 +13,11 @@ from ems.battery import Battery
 from ems.control.alarms import Fault, Faults
 from ems.control.controller import Controller
 from ems.control.window import Metered
-from ems.daemon.accounts.bill_so_far import Statement
-from ems.daemon.accounts.bookkeeper import Books
+from ems.daemon.accounts.bill_so_far import BillSoFar
+from ems.daemon.accounts.bookkeeper import Bookkeeper
 from ems.daemon.accounts.month_peaks import Origin, starts_s
-from ems.daemon.operator.audit_trail import Journal
-from ems.daemon.planning.current_plan import Brief, Made, Planning
+from ems.daemon.operator.audit_trail import AuditTrail
+from ems.daemon.planning.current_plan import Brief, CurrentPlan, Made
 from ems.daemon.planning.history_reader import Archive, Reading
 from ems.daemon.planning.prices_and_hints import Outlook
 from ems.daemon.runtime.background import Lanes
@@ -29,25 +29,25 @@ from ems.site import Site
 from ems.steps import STEPS_PER_DAY
 
 
-class Agenda:
+class Coordinator:
     def __init__(
         self,
         site: Site,
         plant: Plant,
         ports: Ports,
         lanes: Lanes,
-        books: Books,
-        journal: Journal,
+        books: Bookkeeper,
+        audit: AuditTrail,
         controller: Controller,
     ) -> None:
-        self._ports, self._books, self._journal, self._controller = ports, books, journal, controller
+        self._ports, self._books, self._audit, self._controller = ports, books, audit, controller
         self._history_fault = Fault.INFLUXDB_DOWN if site.influxdb else Fault.STORAGE_FAILED
-        self._planning = Planning(plant, site.size_kw, lanes, self._announce)
+        self._current = CurrentPlan(plant, site.size_kw, lanes, self._announce)
         self._archive = Archive(site, ports, lanes, self._take_history)
         self._outlook = Outlook(site, lanes, self._take_outlook)
         self._history_is_live = False
         self._metered_s: deque[float] = deque(maxlen=STEPS_PER_DAY)
-        self.statement = Statement(plant, lanes)
+        self.bill_so_far = BillSoFar(plant, lanes)
         self._schedule = Schedule(lanes)
         self._schedule.add(partial(self.replan, "a window began"), minute="*/15", second="2")
         # That plan still goes by the last window's load. A minute in, this window's own is known.
@@ -57,7 +57,7 @@ class Agenda:
 
     @property
     def made(self) -> Made | None:
-        return self._planning.made
+        return self._current.made
 
     def start(self, now_s: float, why: str) -> None:
         """Also after the wall clock has been set."""
@@ -70,14 +70,14 @@ class Agenda:
         self._schedule.stop()
 
     def replan(self, why: str) -> None:
-        self._planning.request(why)
+        self._current.request(why)
 
     def close_window(self, window: Metered) -> None:
         row = self._books.close_window(window, self._controller.snapshot.soc, self._controller.level_kw)
         if row.origin == Origin.METERED and math.isfinite(window.pv_kw):
             start, load_kw = datetime.fromtimestamp(window.start_s, UTC), window.net_kw + window.pv_kw
             self._metered_s.append(window.start_s)
-            self._planning.teach(methodcaller("record_window", start, load_kw, window.pv_kw))
+            self._current.teach(methodcaller("record_window", start, load_kw, window.pv_kw))
 
     def advance(self, now: datetime, battery: Battery, history_is_live: bool) -> None:
         now_s, ledger, seen = now.timestamp(), self._books.ledger, self._controller.snapshot
@@ -90,42 +90,42 @@ class Agenda:
         self._archive.advance(now_s)
         if seen.soc is not None and self._books.health.usage.soc is None:
             self._books.health.note(seen.soc)
-        self._planning.note_load(now_s, seen.net_kw)
+        self._current.note_load(now_s, seen.net_kw)
         if seen.soc is not None and self._archive.has_begun:
-            self._planning.advance(now, battery, partial(self._brief, now, battery))
-        self.statement.advance(now_s, ledger, self._outlook.prices)
+            self._current.advance(now, battery, partial(self._brief, now, battery))
+        self.bill_so_far.advance(now_s, ledger, self._outlook.prices)
 
     def intent(self, now: datetime, battery: Battery) -> Intent:
-        return self._planning.intent(now, partial(self._brief, now, battery))
+        return self._current.intent(now, partial(self._brief, now, battery))
 
     def check(self, now: datetime, faults: Faults) -> None:
-        self._planning.check(now, faults)
+        self._current.check(now, faults)
         self._outlook.check(faults)
         if trouble := self._archive.trouble:
             faults.setdefault(self._history_fault, trouble)
 
     def _brief(self, now: datetime, battery: Battery) -> Brief:
-        soc, ledger, net_kw = self._controller.snapshot.soc, self._books.ledger, self._planning.recent_net_kw
+        soc, ledger, net_kw = self._controller.snapshot.soc, self._books.ledger, self._current.recent_net_kw
         assert soc is not None
         return Brief(now, soc, net_kw, ledger.peaks_kw, ledger.paid_kw, battery, self._outlook.prices)
 
     def _announce(self, made: Made) -> None:
-        self._journal.planned(made.plan, made.why, made.took_s)
+        self._audit.planned(made.plan, made.why, made.took_s)
         self._ports.recorder.plan(made.brief.now, made.plan)
 
     def _take_history(self, reading: Reading) -> None:
         paid_kw = self._books.ledger.paid_kw
         closed = self._books.take_history(reading.windows, reading.end_s, self._controller.meter)
         # The daemon's own figure for a window is the cleaner one.
-        self._planning.teach(methodcaller("record", closed[~np.isin(starts_s(closed), self._metered_s)]))
+        self._current.teach(methodcaller("record", closed[~np.isin(starts_s(closed), self._metered_s)]))
         self._teach_hints(reading.hints)
         if reading.is_backfill or (paid_kw != self._books.ledger.paid_kw).any():
-            self._planning.request("history was read", afresh=True)
+            self._current.request("history was read", afresh=True)
 
     def _take_outlook(self, hints: dict[str, pd.Series]) -> None:
         self._teach_hints(hints)
-        self._planning.request("prices or hints changed", afresh=True)
+        self._current.request("prices or hints changed", afresh=True)
 
     def _teach_hints(self, hints: dict[str, pd.Series]) -> None:
         for name, hint in hints.items():
-            self._planning.teach(methodcaller("record_hint", name, hint))
+            self._current.teach(methodcaller("record_hint", name, hint))

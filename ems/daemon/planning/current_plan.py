@@ -54,7 +54,7 @@ class Made:
     warning: str | None = None
 
 
-class Planning:
+class CurrentPlan:
     def __init__(self, plant: Plant, size_kw: float, lanes: Lanes, announce: Callable[[Made], None]) -> None:
         self._plant, self._announce = plant, announce
         self._size_kw = size_kw

@@ -42,7 +42,7 @@ class _Batch:
     audit: deque[AuditEntry] = field(default_factory=lambda: deque(maxlen=MAX_UNSAVED_ENTRIES))
 
 
-class Store:
+class StateDatabase:
     """The `put` methods touch only memory. What a `flush` cannot write is kept for the next one."""
 
     def __init__(self, folder: Path) -> None:
@@ -186,3 +186,6 @@ def _read(connection: sqlite3.Connection) -> Stored:
         raise sqlite3.DatabaseError
     facts = {name: json.loads(text) for name, text in connection.execute("SELECT * FROM facts")}
     return Stored(windows={row[0]: row for row in connection.execute("SELECT * FROM windows")}, **facts)
+
+
+Store = StateDatabase
