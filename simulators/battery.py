@@ -49,6 +49,11 @@ class Battery:
         self._on_the_way: deque[tuple[float, float]] = deque()
 
     @property
+    def parts(self) -> list["Battery"]:
+        """Whatever a fault may strike."""
+        return [self]
+
+    @property
     def obeys(self) -> bool:
         return _DEAF.isdisjoint(self.faults)
 
