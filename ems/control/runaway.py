@@ -2,18 +2,32 @@
 
 import math
 from dataclasses import dataclass
+from enum import StrEnum
+
+from ems.language import say
 
 # Long enough for a late meter to show the battery's move.
 TRIAL_S = 16.0
 # A move smaller than this share of the rating is lost in the load's own.
 MOVE_SHARE = 0.05
-FIRST_STOP_S = 600.0
-REMEMBER_S = 86400.0
-SOC_TRIAL = 0.015
+# How long the next move may take to come, and still confirm a suspicion.
+REMEMBER_S = 600.0
+SOC_TRIAL, SOC_STRIKES = 0.01, 3
 
-BATTERY_REVERSED = "The battery's measured power runs against its setpoint."
-GRID_REVERSED = "The grid meter rises when the battery discharges, and falls when it charges."
-SOC_REVERSED = "The state of charge rises when the battery discharges, or falls when it charges."
+
+class Reversal(StrEnum):
+    """The values are stored, so that a stop outlasts a restart."""
+
+    BATTERY = "battery"
+    GRID = "grid"
+    SOC = "soc"
+
+
+VERDICTS = {
+    Reversal.BATTERY: say("The battery's measured power runs against its setpoint."),
+    Reversal.GRID: say("The grid meter rises when the battery discharges, and falls when it charges."),
+    Reversal.SOC: say("The state of charge rises when the battery discharges, or falls when it charges."),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,20 +40,20 @@ class _Start:
 class RunawayGuard:
     """Judges each large move by what the meters then show.
 
-    The load can mimic a reversed sign by chance. So a bad move is followed by a trial at idle, and only
-    if that too goes the wrong way does the battery stop: for ten minutes, or for good if
-    it is the second time in a day.
+    The load can mimic a reversed sign by chance. So a bad move is followed by a trial at idle and then
+    by one more move, and the battery stops only if all three go the wrong way. Time does not end a stop.
     """
 
     def __init__(self, rating_kw: float) -> None:
         self._move_kw = MOVE_SHARE * rating_kw
         self._settled_kw = 0.0
         self._start: _Start | None = None
-        self._suspicion: str | None = None
+        self._suspicion: Reversal | None = None
+        self._convicted_s: dict[Reversal, float] = {}
         self._soc_start: tuple[float, float] | None = None
         self._soc_strikes = 0
-        self._verdict: str | None = None
-        self._stopped_until_s = -math.inf
+        self.stopped_by: Reversal | None = None
+        """Only a person sets it back to None."""
 
     @property
     def wants_idle(self) -> bool:
@@ -48,7 +62,7 @@ class RunawayGuard:
 
     def verdict(self, now_s: float) -> str | None:
         """Why the battery must stay stopped, if it must."""
-        return self._verdict if now_s < self._stopped_until_s else None
+        return VERDICTS[reversal] if (reversal := self.stopped_by) else None
 
     def look_away(self) -> None:
         """For while the readings are unfit, or something else moves the battery."""
@@ -72,12 +86,14 @@ class RunawayGuard:
         if suspicion:
             # A battery that obeys the order to idle was obeying before, with the opposite sign.
             obeyed = abs(battery_kw) < abs(start.battery_kw) / 2
-            if grid_reversed if suspicion == GRID_REVERSED else obeyed:
-                self._stop(now_s, suspicion)
+            if grid_reversed if suspicion is Reversal.GRID else obeyed:
+                self._convicted_s[suspicion] = now_s
         elif battery_kw * setpoint_kw < 0 and moved_kw * math.copysign(1, setpoint_kw) < -self._move_kw / 2:
-            self._suspicion = BATTERY_REVERSED
+            self._suspect(now_s, Reversal.BATTERY)
         elif grid_reversed:
-            self._suspicion = GRID_REVERSED
+            self._suspect(now_s, Reversal.GRID)
+        elif grid_ratio < 0:
+            self._convicted_s.clear()
         self._settled_kw = setpoint_kw
         self._start = _Start(now_s, battery_kw, grid_kw) if self._suspicion else None
 
@@ -92,10 +108,11 @@ class RunawayGuard:
         went_wrong = (soc - self._soc_start[0]) / expected < -0.3
         self._soc_strikes = self._soc_strikes + 1 if went_wrong else 0
         self._soc_start = soc, counted_soc
-        if self._soc_strikes >= 2:
-            self._stop(now_s, SOC_REVERSED)
+        if self._soc_strikes >= SOC_STRIKES:
+            self.stopped_by, self._soc_strikes = Reversal.SOC, 0
 
-    def _stop(self, now_s: float, verdict: str) -> None:
-        is_second = now_s - self._stopped_until_s < REMEMBER_S
-        self._stopped_until_s = math.inf if is_second else now_s + FIRST_STOP_S
-        self._verdict, self._soc_strikes = verdict, 0
+    def _suspect(self, now_s: float, reversal: Reversal) -> None:
+        if abs(now_s - self._convicted_s.pop(reversal, math.inf)) < REMEMBER_S:
+            self.stopped_by = reversal
+        else:
+            self._suspicion = reversal
