@@ -64,27 +64,30 @@ class Guard:
         return response
 
     async def _check(self, request: web.Request) -> None:
-        if not self._requests.allows(request.remote):
+        is_command = request.method not in ("GET", "HEAD") and request.match_info.http_exception is None
+        has_token = self._has_token(request)
+        # Behind a proxy everyone has one address, so a stranger must not draw on the operator's allowance.
+        limit = self._commands if is_command else self._requests
+        if not limit.allows((request.remote, has_token)):
             await asyncio.sleep(RETRY_AFTER_S)  # a prompt refusal would only let a flood run faster
-            raise Refusal(HTTPStatus.TOO_MANY_REQUESTS, f"more than {REQUESTS_PER_S} requests a second")
+            most = f"{COMMANDS_PER_S} command" if is_command else f"{REQUESTS_PER_S} requests"
+            raise Refusal(HTTPStatus.TOO_MANY_REQUESTS, f"more than {most} a second")
         host = request.headers.get("Host", "localhost").lower()
         if not self._is_ours(host):
             raise Refusal(HTTPStatus.FORBIDDEN, "unknown host name; add it to allowed_hosts under [web]")
         origin = request.headers.get("Origin")
         if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
             raise Refusal(HTTPStatus.FORBIDDEN, "requests from another origin are refused")
-        if request.method not in ("GET", "HEAD") and request.match_info.http_exception is None:
-            self._check_command(request)
-
-    def _check_command(self, request: web.Request) -> None:
-        if not self._token:
+        if is_command and not self._token:
             raise Refusal(HTTPStatus.FORBIDDEN, "commands are off: set a token under [web]")
-        if not self._commands.allows(request.remote):
-            raise Refusal(HTTPStatus.TOO_MANY_REQUESTS, f"more than {COMMANDS_PER_S} command a second")
-        scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
-        matches = hmac.compare_digest(offered.strip().encode(errors="replace"), self._token.encode())
-        if scheme.lower() != "bearer" or not matches:
+        if is_command and not has_token:
             raise Refusal(HTTPStatus.UNAUTHORIZED, "the operator's token is missing or wrong")
+
+    def _has_token(self, request: web.Request) -> bool:
+        scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
+        if not self._token or scheme.lower() != "bearer":
+            return False
+        return hmac.compare_digest(offered.strip().encode(errors="replace"), self._token.encode())
 
     def _is_ours(self, host: str) -> bool:
         """Anyone can point a name of theirs at this server (DNS rebinding), but not an IP address."""

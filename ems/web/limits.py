@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import cast
 
 from aiohttp import web
@@ -12,25 +12,25 @@ from aiohttp.http import HttpProcessingError
 
 MAX_CONNECTIONS = 400
 MAX_ADDRESSES = 1024
-MAX_BODY_BYTES = 1024
+MAX_BODY_BYTES = 4096
 MAX_HEADER_BYTES = 8192
 MAX_READ_BYTES = 65_536
 KEEP_ALIVE_S = 15
 
 
 class RateLimit:
-    """A token bucket for each client address."""
+    """A token bucket for each client."""
 
     def __init__(self, per_s: float, burst: int, clock: Callable[[], float] = time.monotonic) -> None:
         self._per_s, self._burst, self._clock = per_s, burst, clock
-        self._buckets: OrderedDict[str | None, tuple[float, float]] = OrderedDict()
+        self._buckets: OrderedDict[Hashable, tuple[float, float]] = OrderedDict()
 
-    def allows(self, address: str | None) -> bool:
+    def allows(self, client: Hashable) -> bool:
         now_s = self._clock()
-        tokens, then_s = self._buckets.pop(address, (self._burst, now_s))
+        tokens, then_s = self._buckets.pop(client, (self._burst, now_s))
         tokens = min(tokens + (now_s - then_s) * self._per_s, self._burst)
         allowed = tokens >= 1
-        self._buckets[address] = (tokens - 1 if allowed else tokens, now_s)
+        self._buckets[client] = (tokens - 1 if allowed else tokens, now_s)
         if len(self._buckets) > MAX_ADDRESSES:
             self._buckets.popitem(last=False)
         return allowed

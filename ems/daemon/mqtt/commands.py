@@ -14,7 +14,7 @@ from ems.daemon.runtime.clock import Clock
 from ems.daemon.runtime.ports import Link
 from ems.errors import InputError
 
-MAX_COMMAND_BYTES = 1024
+MAX_COMMAND_BYTES = 4096
 MAX_COMMANDS, PER_S = 10, 10.0
 COMPLAIN_EVERY_S = 60.0
 SOURCE = "MQTT"
@@ -43,21 +43,24 @@ class _Command(_Credential):
 
 
 class RemoteCommands:
-    """Runs on the MQTT client's thread."""
+    """Runs on the MQTT client's thread. Strangers have an allowance of their own to use up."""
 
     def __init__(self, link: Link, topics: Topics, token: str, overrides: Overrides, clock: Clock) -> None:
         self._link, self._topics, self._token = link, topics, token.encode()
         self._overrides, self._clock = overrides, clock
-        self._recent_s = deque([-math.inf], maxlen=MAX_COMMANDS)
+        self._recent_s = {has_token: deque([-math.inf], maxlen=MAX_COMMANDS) for has_token in (True, False)}
         self._complained_s = -math.inf
         link.subscribe(topics.command, self._receive)
 
     def _receive(self, payload: bytes, retained: bool) -> None:
-        now_s = self._clock.monotonic()
-        if retained or now_s - self._recent_s[0] < PER_S:  # a retained command may be months old
+        now_s, distrust = self._clock.monotonic(), self._distrust(payload)
+        recent_s = self._recent_s[distrust is None]
+        if retained or now_s - recent_s[0] < PER_S:  # a retained command may be months old
             return
-        self._recent_s.append(now_s)
+        recent_s.append(now_s)
         try:
+            if distrust:
+                raise InputError(distrust)
             self._obey(self._parse(payload))
         except InputError as error:
             if now_s - self._complained_s >= COMPLAIN_EVERY_S:
@@ -67,16 +70,18 @@ class RemoteCommands:
         else:
             self._link.publish(self._topics.result, encode(ok=True, error=None))
 
-    def _parse(self, payload: bytes) -> _Command:
-        """An error repeats nothing of the payload, which holds the token."""
+    def _distrust(self, payload: bytes) -> str | None:
+        """Why the payload is not the operator's, if it isn't."""
         if len(payload) > MAX_COMMAND_BYTES:
-            raise InputError(f"the limit is {MAX_COMMAND_BYTES} bytes")
+            return f"the limit is {MAX_COMMAND_BYTES} bytes"
         try:
             token = _Credential.model_validate_json(payload).token.get_secret_value()
         except ValidationError:
-            raise InputError("should be a JSON object with a token") from None
-        if not hmac.compare_digest(token.encode(), self._token):
-            raise InputError("wrong token")
+            return "should be a JSON object with a token"
+        return None if hmac.compare_digest(token.encode(), self._token) else "wrong token"
+
+    def _parse(self, payload: bytes) -> _Command:
+        """An error repeats nothing of the payload, which holds the token."""
         try:
             return _Command.model_validate_json(payload)
         except ValidationError as error:

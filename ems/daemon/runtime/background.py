@@ -16,6 +16,7 @@ import structlog
 from drivers.errors import DriverError
 from ems.daemon.runtime.clock import Clock
 from ems.errors import EmsError
+from ems.language import say
 
 Result = TypeVar("Result")
 Task = Callable[[], object]
@@ -87,7 +88,7 @@ class Errand:
     def trouble(self) -> str | None:
         """Why it failed last time, or that it has stalled; None while all is well."""
         if self._started_s is not None and self._clock.monotonic() - self._started_s > self._patience_s:
-            return self._error or f"no answer within {self._patience_s:.0f} s"
+            return self._error or say("no answer within {seconds:.0f} s", seconds=self._patience_s)
         return self._error
 
     def attempt(self, work: Callable[[], Result], then: Callable[[Result], object] | None = None) -> None:
@@ -104,7 +105,7 @@ class Errand:
         except Exception as error:  # a bug beside the tick must not stop control
             if not self._error:
                 log.exception("unexpected error", lane=self._lane)
-            self._lanes.post(partial(self._failed, f"unexpected {type(error).__name__}"))
+            self._lanes.post(partial(self._failed, say("unexpected {error}", error=type(error).__name__)))
         else:
             self._lanes.post(partial(self._succeeded, result, then))
 
