@@ -1,52 +1,66 @@
-"""The daemon's own records in InfluxDB. They wait in a bounded buffer while it is down."""
+"""The daemon's own records in InfluxDB. They wait on disk, within bounds, while it is down.
+
+InfluxDB keeps one point for a measurement, its tags and a time. So a record that is sent again, because the
+answer was lost or the daemon was killed before it came, is still there exactly once.
+"""
 
 import threading
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import islice
+from typing import Protocol
 
 import pandas as pd
 
-from drivers.errors import Refused
+from drivers.errors import DriverError, Refused
 from drivers.influxql import Record
 from ems.plan import Plan
 from ems.site import Site
 from ems.steps import STEP_S
+from ems.telemetry.backlog import Backlog, Batch, Fields
 from ems.telemetry.connect import connect_influx
 
 VERSION = 1
 MAX_WAITING = {
-    "ems_window": 3_000,
+    "ems_window": 10_000,
     "ems_hour": 9_000,
-    "ems_dispatch": 3_000,
-    "ems_plan": 3_000,
-    "ems_setpoint": 10_000,
+    "ems_dispatch": 25_000,
+    "ems_plan": 10_000,
+    "ems_setpoint": 60_000,
 }
+MAX_UNSAVED = 3_000
+"""Of each measurement, in memory, while the disk fails too."""
 BATCH = 1_000
 PLAN_FIELDS = (
     *("power_kw", "level_kw", "charge_level_kw", "reserve_soc", "soc"),
     *("net_kw", "net_low_kw", "net_high_kw", "price_per_kwh"),
 )
 
-Fields = Mapping[str, float | str | None]
+
+class Destination(Protocol):
+    def write(self, records: Iterable[Record]) -> None: ...
+    def close(self) -> None: ...
 
 
 class Recorder:
-    """Adding is safe from any thread and never waits for the network. Without InfluxDB it does nothing."""
+    """Adding is safe from any thread and touches only memory. Without InfluxDB it does nothing."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, influx: Destination | None = None) -> None:
         self.dropped = 0
-        self._influx = connect_influx(site, slow=True, for_records=True) if site.influxdb else None
+        self._influx = influx or (
+            connect_influx(site, slow=True, for_records=True) if site.influxdb else None
+        )
         self._tags = {"site": site.name}
-        # By measurement, so that a long outage's setpoints don't push out the windows; then by time, so
-        # that a newer plan replaces an older one's steps, as it does in InfluxDB.
-        self._waiting: dict[str, OrderedDict[float, Fields]] = {name: OrderedDict() for name in MAX_WAITING}
-        self._lock = threading.Lock()
+        # By time, so that a newer plan replaces an older one's steps, as it does in InfluxDB.
+        self._unsaved: dict[str, OrderedDict[float, Fields]] = {name: OrderedDict() for name in MAX_WAITING}
+        self._backlog = Backlog(site.state_dir, MAX_WAITING)
+        self._memory_lock, self._saving_lock = threading.Lock(), threading.Lock()
 
     @property
     def pending(self) -> int:
-        return sum(map(len, self._waiting.values()))
+        return sum(map(len, self._unsaved.values())) + self._backlog.count() if self._influx else 0
 
     def setpoint(self, time: datetime, **fields: float | str | None) -> None:
         self._add("ems_setpoint", time.timestamp(), fields)
@@ -61,52 +75,86 @@ class Recorder:
             self._add("ems_hour", start.timestamp(), dict(zip(known.columns, row, strict=True)))
 
     def plan(self, made_at: datetime, plan: Plan) -> None:
-        summary: Fields = {"dispatcher": plan.dispatcher, "cost": plan.cost, "gap": plan.gap}
+        summary: dict[str, float | str | None] = {
+            "dispatcher": plan.dispatcher,
+            "cost": plan.cost,
+            "gap": plan.gap,
+        }
         self._add("ems_dispatch", made_at.timestamp(), summary)
         for step in range(len(plan.power_kw)):
             fields = {name: getattr(plan, name)[step] for name in PLAN_FIELDS}
             self._add("ems_plan", plan.start.timestamp() + step * STEP_S, fields)
 
+    def save(self) -> None:
+        """To disk. It never waits for InfluxDB, so it can be called while a `flush` hangs."""
+        with self._saving_lock:
+            with self._memory_lock:
+                batches = {name: list(unsaved.items()) for name, unsaved in self._unsaved.items() if unsaved}
+            if batches:
+                self.dropped += self._backlog.add(batches)
+            for measurement, batch in batches.items():
+                self._forget(measurement, batch)
+
     def flush(self) -> None:
         """After a DriverError, what is unsent waits for the next call. Only what was refused is dropped."""
+        if not self._influx:
+            return
         refusal = None
-        for measurement, waiting in self._waiting.items():
-            while self._influx and waiting:
-                with self._lock:
-                    batch = list(islice(waiting.items(), BATCH))
-                try:
-                    self._influx.write(self._record(measurement, *each) for each in batch)
-                except Refused as error:
-                    refusal = error
-                    self.dropped += len(batch)
-                with self._lock:
-                    for time_s, fields in batch:
-                        if waiting.get(time_s) is fields:
-                            del waiting[time_s]
+        for measurement, batch in self._batches():
+            try:
+                self._influx.write(self._record(measurement, *each) for each in batch)
+            except Refused as error:
+                refusal = error
+                self.dropped += len(batch)
         if refusal:
             raise refusal
 
     def close(self) -> None:
+        self._backlog.close()
         if self._influx:
             self._influx.close()
 
-    def _add(self, measurement: str, time_s: float, fields: Fields) -> None:
+    def _batches(self) -> Iterator[tuple[str, Batch]]:
+        """Oldest first. Each is struck off when the next is asked for."""
+        try:
+            self.save()
+            disk_works = True
+        except DriverError:
+            disk_works = False
+        for measurement, unsaved in self._unsaved.items():
+            with suppress(DriverError):  # the disk's, which `save` reports
+                while (oldest := self._backlog.oldest(measurement, BATCH))[0]:
+                    yield measurement, oldest[0]
+                    self._backlog.strike_off(measurement, oldest[1])
+            while unsaved and not disk_works:
+                with self._memory_lock:
+                    batch = list(islice(unsaved.items(), BATCH))
+                yield measurement, batch
+                self._forget(measurement, batch)
+
+    def _add(self, measurement: str, time_s: float, fields: Mapping[str, float | str | None]) -> None:
+        """Every number goes as a float: InfluxDB refuses a field whose type changes."""
         if not self._influx:
             return
-        with self._lock:
-            waiting = self._waiting[measurement]
-            waiting[time_s] = fields
-            if len(waiting) > MAX_WAITING[measurement]:
-                waiting.popitem(last=False)
-                self.dropped += 1
-
-    def _record(self, measurement: str, time_s: float, fields: Fields) -> Record:
-        """Every number goes as a float: InfluxDB refuses a field whose type changes."""
-        typed: dict[str, float | str] = {
+        typed: Fields = {
             name: str(value) if isinstance(value, str) else float(value)
             for name, value in fields.items()
             if value is not None
         }
-        return Record(
-            measurement, datetime.fromtimestamp(time_s, UTC), typed | {"version": VERSION}, self._tags
-        )
+        with self._memory_lock:
+            unsaved = self._unsaved[measurement]
+            unsaved[time_s] = typed
+            if len(unsaved) > MAX_UNSAVED:
+                unsaved.popitem(last=False)
+                self.dropped += 1
+
+    def _forget(self, measurement: str, batch: Batch) -> None:
+        with self._memory_lock:
+            unsaved = self._unsaved[measurement]
+            for time_s, fields in batch:
+                if unsaved.get(time_s) is fields:
+                    del unsaved[time_s]
+
+    def _record(self, measurement: str, time_s: float, fields: Fields) -> Record:
+        time = datetime.fromtimestamp(time_s, UTC)
+        return Record(measurement, time, {**fields, "version": VERSION}, self._tags)
