@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from ems.daemon.operator.api_client import Client
+from ems.daemon.operator.api_client import ApiClient
 from ems.daemon.runtime.logs import configure_logs
 from ems.daemon.service import Service
 from ems.forecast import History
@@ -95,7 +95,7 @@ def main() -> None:
                 process.cpu_percent()
                 run_while(site, lambda: True, WATCH_S)
                 cpu_percent, quiet = process.cpu_percent(), live.status()["tick"]
-                Client(live.site).command("PUT", "override", power_kw=1000, duration_s=20 * STEPS)
+                ApiClient(live.site).command("PUT", "override", power_kw=1000, duration_s=20 * STEPS)
                 run_while(site, lambda: True, 5)
                 responses_s = [step_response_s(site, listener) for _ in range(STEPS)]
                 status = Path(f"/proc/{process.pid}/status").read_text()

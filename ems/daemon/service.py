@@ -1,8 +1,10 @@
 """The daemon as a process: its lock and its page, the one-second beat, signals and the watchdog."""
 
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from ems.daemon.runtime.systemd import notify
 from ems.daemon.state.lock_and_token import operator_token, sole_owner
 from ems.daemon.tick import Daemon
 from ems.errors import EmsError
+from ems.language import say
 from ems.site import Site, load_site
 from ems.web.server import WebServer
 
@@ -58,6 +61,7 @@ class Service:
     def __init__(self, path: Path, dry_run: bool) -> None:
         self._path, self._dry_run = path, dry_run
         self._stopping = self._reloading = False
+        self._reading: Future[tuple[Site, Ports]] = Future()
 
     def run(self) -> None:
         """Until SIGTERM or SIGINT."""
@@ -67,11 +71,9 @@ class Service:
         with ExitStack() as running:
             daemon = running.enter_context(open_daemon(site, dry_run=self._dry_run))
             while True:
-                beat(daemon, lambda: self._stopping or self._reloading)
+                beat(daemon, self._should_pause)
                 if self._stopping:
                     break
-                self._reloading = False
-                notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
                 site, daemon = self._reload(site, daemon, running)
             notify("STOPPING=1")
 
@@ -81,15 +83,33 @@ class Service:
         else:
             self._stopping = True
 
-    def _reload(self, site: Site, daemon: Daemon, running: ExitStack) -> tuple[Site, Daemon]:
-        """The old daemon stops only once the new file, its secrets and its register map have been read."""
-        old_is_stopped = False
+    def _should_pause(self) -> bool:
+        """Control goes on while the site file is read again, however long its disk takes."""
+        if self._reloading:
+            self._reloading, self._reading = False, Future()
+            notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+            threading.Thread(target=self._read, args=(self._reading,), name="reload", daemon=True).start()
+        return self._stopping or self._reading.done()
+
+    def _read(self, reading: Future[tuple[Site, Ports]]) -> None:
         try:
-            new_site = load_site(self._path, wired=True)
-            ports = connect(new_site)
-            for secret in (new_site.web.token, new_site.mqtt and new_site.mqtt.command_token):
+            site = load_site(self._path, wired=True)
+            ports = connect(site)
+            for secret in (site.web.token, site.mqtt and site.mqtt.command_token):
                 if secret:
                     secret.reveal()
+            reading.set_result((site, ports))
+        except EmsError as error:
+            reading.set_exception(error)
+        except Exception as error:  # a bug in reading a new file must not end control by the old one
+            log.exception("unexpected error", lane="reload")
+            reading.set_exception(EmsError(say("unexpected {error}", error=type(error).__name__)))
+
+    def _reload(self, site: Site, daemon: Daemon, running: ExitStack) -> tuple[Site, Daemon]:
+        """The old daemon stops only once the new file, its secrets and its register map have been read."""
+        reading, self._reading, old_is_stopped = self._reading, Future(), False
+        try:
+            new_site, ports = reading.result()
             running.close()
             old_is_stopped = True
             daemon = running.enter_context(open_daemon(new_site, ports=ports, dry_run=self._dry_run))
@@ -97,7 +117,9 @@ class Service:
             if old_is_stopped:
                 daemon = running.enter_context(open_daemon(site, dry_run=self._dry_run))
             log.error("reload refused", reason=str(error))
-            daemon.standing_faults[Fault.SITE_FILE_REJECTED] = str(error)
+            daemon.standing_faults[Fault.SITE_FILE_REJECTED] = say(
+                "The site file was refused: {cause}", cause=str(error)
+            )
             return site, daemon
         log.info("reloaded", file=str(self._path))
         return new_site, daemon

@@ -7,8 +7,8 @@ import pandas as pd
 import psutil
 import pytest
 
-from ems.daemon.operator.api_client import Client
-from ems.daemon.state.database import Store
+from ems.daemon.operator.api_client import ApiClient
+from ems.daemon.state.database import StateDatabase
 from ems.daemon.state.rows import WindowRow
 from harness.listener import Listener
 from harness.processes import LiveSite
@@ -48,14 +48,14 @@ def test_control_resumes_after_each_part_is_killed(tmp_path, start_influxd, mosq
         eventually(lambda: "Running." in live.simulator.log_path.read_text(), PATIENCE_S)
         earlier_s = int(time.time() // 900 * 900) - 900
         state_folder.mkdir(parents=True)
-        store = Store(state_folder)
+        store = StateDatabase(state_folder)
         store.put_window(WindowRow(earlier_s, "metered", 950.0, 950.0, 990.0))
         store.flush()
         store.close()
 
         with live.daemon:
             eventually(lambda: live.mode() == "normal", PATIENCE_S)
-            Client(live.site).command("PUT", "override", power_kw=200, duration_s=900)
+            ApiClient(live.site).command("PUT", "override", power_kw=200, duration_s=900)
             eventually(is_discharging)
             process = psutil.Process(live.daemon.popen.pid)
             held = process.num_fds(), process.num_threads()
