@@ -6,21 +6,25 @@ answer was lost or the daemon was killed before it came, is still there exactly 
 
 import threading
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import islice
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 import pandas as pd
 
 from drivers.errors import DriverError, Refused
-from drivers.influxql import Record
+from drivers.influxql import Record, Rows, Selection
 from ems.plan import Plan
 from ems.site import Site
 from ems.steps import STEP_S
 from ems.telemetry.backlog import Backlog, Batch, Fields
 from ems.telemetry.connect import connect_influx
+from ems.telemetry.influx_tables import read_means
+
+if TYPE_CHECKING:
+    from drivers.influx import Influx
 
 VERSION = 1
 MAX_WAITING = {
@@ -41,6 +45,7 @@ PLAN_FIELDS = (
 
 class Destination(Protocol):
     def write(self, records: Iterable[Record]) -> None: ...
+    def query(self, statements: Sequence[str]) -> list[list[Rows]]: ...
     def close(self) -> None: ...
 
 
@@ -84,6 +89,14 @@ class Recorder:
         for step in range(len(plan.power_kw)):
             fields = {name: getattr(plan, name)[step] for name in PLAN_FIELDS}
             self._add("ems_plan", plan.start.timestamp() + step * STEP_S, fields)
+
+    def read_windows(self, start: datetime, end: datetime) -> dict[int, float]:
+        """The grid power of the windows that were recorded, by their start. For the thread that flushes."""
+        if not self._influx:
+            return {}
+        source, span_s = Selection("ems_window", "grid_kw", self._tags), (start.timestamp(), end.timestamp())
+        rows = read_means(cast("Influx", self._influx), source, *span_s, STEP_S).tolist()
+        return {int(start_s): grid_kw for start_s, grid_kw in rows if span_s[0] <= start_s < span_s[1]}
 
     def save(self) -> None:
         """To disk. It never waits for InfluxDB, so it can be called while a `flush` hangs."""

@@ -136,6 +136,15 @@ def test_a_file_that_cannot_be_used_is_reported_and_holds_nothing_up(state_folde
     assert influx.powers_kw == [0, 1, 2]
 
 
+def test_a_site_reads_back_its_own_windows(store):
+    for name, grid_kw in (("north", 740), ("south", 300)):
+        recorder = Recorder(store.site(name=name))
+        for days in range(3):
+            recorder.window(NOW + timedelta(days=days), grid_kw=grid_kw + days)
+        recorder.flush()
+    assert recorder.read_windows(NOW, NOW + timedelta(days=2)) == {NOW_S: 300, NOW_S + 86400: 301}
+
+
 def test_a_refused_record_does_not_block_the_rest(store):
     store.database.write([f'ems_window grid_kw="text" {NOW_S:.0f}'])
     recorder = Recorder(store.site())
