@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ems.meterfile.meaning.gaps import report_gaps
-from ems.meterfile.meaning.series import Series, read_timed_table, stated_unit
+from ems.meterfile.meaning.oddities import report_gaps
+from ems.meterfile.meaning.timed_table import TimedTable, read_timed_table, stated_unit
 from ems.meterfile.notes import listed
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
 from ems.meterfile.table.table import Table
-from ems.meterfile.time.columns import TimeColumns
+from ems.meterfile.time.time_columns import TimeColumns
 from ems.meterfile.vocabulary import UNITS, Unit
 
 
@@ -41,15 +41,15 @@ def columns_of(
     table: Table, times: TimeColumns, zone: tzinfo | None, headers: dict[str, str], power: bool = False
 ) -> Columns:
     """`headers` gives, for each column of the result, its header in the table."""
-    series = Series.of(table, times, zone, next(iter(headers.values())))
+    timed = TimedTable.of(table, times, zone, next(iter(headers.values())))
     units = _units(table, list(headers.values())) if power else {}
     frame = pd.DataFrame(
-        {name: series.power_kw([h], units) if power else series.plain(h) for name, h in headers.items()},
-        series.timeline.index,
+        {name: timed.power_kw([h], units) if power else timed.plain(h) for name, h in headers.items()},
+        timed.timeline.index,
     )
-    frame = frame.iloc[series.span]
+    frame = frame.iloc[timed.span]
     report_gaps(pd.DatetimeIndex(frame.index), frame.isna().any(axis=1).to_numpy(), table.account)
-    step = pd.Timedelta(seconds=series.timeline.step_s)
+    step = pd.Timedelta(seconds=timed.timeline.step_s)
     return Columns(frame, step, tuple(table.account.notes), tuple(table.account.warnings))
 
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from ems.arrays import Floats
 from ems.meterfile.meaning.balance import balance
-from ems.meterfile.meaning.channels import choose_channels, units_of, warn_of_doubts
-from ems.meterfile.meaning.gaps import report_dropouts, report_gaps, report_outlier
-from ems.meterfile.meaning.series import Series, read_timed_table
+from ems.meterfile.meaning.oddities import report_dropouts, report_gaps, report_outlier
+from ems.meterfile.meaning.roles import choose_channels, units_of, warn_of_doubts
+from ems.meterfile.meaning.timed_table import TimedTable, read_timed_table
 from ems.meterfile.notes import listed
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
 from ems.meterfile.vocabulary import Role
@@ -64,16 +64,16 @@ def read_meter(path: Path, zone: tzinfo | None, options: ReadOptions = NO_OPTION
     used = [name for names in channels.values() for name in names]
     units = units_of(table, used)
     warn_of_doubts(table, used)
-    series = Series.of(table, times, zone, used[0])
-    power_kw = {role: series.power_kw(names, units) for role, names in channels.items()}
+    timed = TimedTable.of(table, times, zone, used[0])
+    power_kw = {role: timed.power_kw(names, units) for role, names in channels.items()}
     for role, names in channels.items():
         table.account.note(f"The {role.value} is {'the sum of ' * (len(names) > 1)}{listed(names)}.")
-        power_kw[role] = _checked(series, role, names, power_kw[role])
-    load_kw, pv_kw, import_kw, export_kw = balance(power_kw, table.account)[:, series.span]
+        power_kw[role] = _checked(timed, role, names, power_kw[role])
+    load_kw, pv_kw, import_kw, export_kw = balance(power_kw, table.account)[:, timed.span]
     gaps = np.isnan(load_kw)
     if gaps.all():
         raise table.error(None, f"no interval has a value in each of {listed(used)}")
-    index = series.timeline.index[series.span]
+    index = timed.timeline.index[timed.span]
     report_gaps(index, gaps, table.account)
     report_dropouts(index, load_kw, table.account)
     report_outlier(index, import_kw, table.account)
@@ -81,15 +81,15 @@ def read_meter(path: Path, zone: tzinfo | None, options: ReadOptions = NO_OPTION
         pd.DataFrame({"load_kw": load_kw, "pv_kw": pv_kw}, index),
         pd.Series(import_kw, index, name="import_kw"),
         pd.Series(export_kw, index, name="export_kw"),
-        series.spelling,
+        timed.spelling,
         tuple(table.account.notes),
         tuple(table.account.warnings),
-        series.timeline.are_ends,
+        timed.timeline.are_ends,
     )
 
 
-def _checked(series: Series, role: Role, names: list[str], power_kw: Floats) -> Floats:
-    table, is_outflow = series.table, role in (Role.EXPORT, Role.PV, Role.WIND)
+def _checked(timed: TimedTable, role: Role, names: list[str], power_kw: Floats) -> Floats:
+    table, is_outflow = timed.table, role in (Role.EXPORT, Role.PV, Role.WIND)
     if np.isnan(power_kw).all():
         if not is_outflow:
             cause = f"{listed(names)} has no values, so the {role.value} is unknown"

@@ -7,7 +7,7 @@ MOST_LISTED = 8
 
 
 @dataclass
-class Account:
+class Notes:
     notes: list[str] = field(default_factory=list)
     """What the file said."""
     warnings: list[str] = field(default_factory=list)

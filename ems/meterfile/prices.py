@@ -5,7 +5,7 @@ from datetime import tzinfo
 from pathlib import Path
 
 from ems.meterfile.columns import Columns, columns_of
-from ems.meterfile.meaning.series import read_timed_table
+from ems.meterfile.meaning.timed_table import read_timed_table
 from ems.meterfile.notes import listed, quoted
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
 from ems.meterfile.vocabulary import key_of, words_of

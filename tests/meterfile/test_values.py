@@ -4,7 +4,7 @@ import pytest
 from ems.errors import InputError
 from ems.meterfile import read_columns
 from ems.meterfile.table.cells import as_cells
-from ems.meterfile.table.decimals import parse_decimals
+from ems.meterfile.table.quick_numbers import parse_decimals
 from tests.meterfile.files import (
     ENDS,
     KW,

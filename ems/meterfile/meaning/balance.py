@@ -3,13 +3,13 @@
 import numpy as np
 
 from ems.arrays import Floats
-from ems.meterfile.notes import Account, counted
+from ems.meterfile.notes import Notes, counted
 from ems.meterfile.vocabulary import Role
 
 Powers = dict[Role, Floats]
 
 
-def balance(power_kw: Powers, account: Account) -> Floats:
+def balance(power_kw: Powers, account: Notes) -> Floats:
     """Four rows, each NaN where any is."""
     power_kw = dict(power_kw)
     _settle_what_was_consumed(power_kw, account)
@@ -41,7 +41,7 @@ def balance(power_kw: Powers, account: Account) -> Floats:
     return rows
 
 
-def _fill_idle_direction(import_kw: Floats, export_kw: Floats, account: Account) -> tuple[Floats, Floats]:
+def _fill_idle_direction(import_kw: Floats, export_kw: Floats, account: Notes) -> tuple[Floats, Floats]:
     has_import, has_export = ~np.isnan(import_kw), ~np.isnan(export_kw)
     if not (has_import & has_export).any():  # each row has only the direction in which power flowed
         import_kw = np.where(has_export, 0, import_kw)
@@ -50,7 +50,7 @@ def _fill_idle_direction(import_kw: Floats, export_kw: Floats, account: Account)
     return import_kw, np.nan_to_num(export_kw)
 
 
-def _settle_what_was_consumed(power_kw: Powers, account: Account) -> None:
+def _settle_what_was_consumed(power_kw: Powers, account: Notes) -> None:
     """To a utility, consumption and generation often mean import and export. A site's load doesn't stop."""
     if power_kw.keys().isdisjoint((Role.IMPORT, Role.GRID)) and {Role.LOAD, Role.PV} <= power_kw.keys():
         load_kw, pv_kw = power_kw[Role.LOAD], power_kw[Role.PV]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats
-from ems.meterfile.notes import Account, counted, quoted
+from ems.meterfile.notes import Notes, counted, quoted
 from ems.meterfile.vocabulary import REGISTER, words_of
 
 LEAP_FACTOR = 200
@@ -32,7 +32,7 @@ def is_register(name: str, readings: Floats) -> bool | None:
     return True if is_steady and (stands_high or len(gains) >= 24) else None
 
 
-def rises(name: str, readings: Floats, account: Account) -> Floats:
+def rises(name: str, readings: Floats, account: Notes) -> Floats:
     """From each reading to the next; NaN where the register dips, restarts or leaps."""
     moves = np.diff(readings)
     gains = moves[moves > 0]

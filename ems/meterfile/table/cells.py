@@ -33,7 +33,7 @@ class CellError(ValueError):
 
 
 @dataclass(frozen=True)
-class Group:
+class ShapeGroup:
     """Cells of one shape."""
 
     shape: str
@@ -57,7 +57,7 @@ def shape_of(text: str) -> str:
     return (text if text.isascii() else text.translate(_PLAIN)).translate(_ZEROS).lower()
 
 
-def by_shape(cells: Cells) -> Iterator[Group]:
+def by_shape(cells: Cells) -> Iterator[ShapeGroup]:
     for first in range(0, len(cells), BLOCK_ROWS):
         block = cells[first : first + BLOCK_ROWS]
         if group := _as_one_group(block, first):
@@ -72,10 +72,10 @@ def by_shape(cells: Cells) -> Iterator[Group]:
         members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         for shape, rows in zip(shapes, members, strict=True):
             characters = np.frombuffer("".join(texts[rows]).encode("utf-32-le"), np.uint32)
-            yield Group(shape.lower(), rows + first, characters.reshape(len(rows), len(shape)))
+            yield ShapeGroup(shape.lower(), rows + first, characters.reshape(len(rows), len(shape)))
 
 
-def _as_one_group(block: Cells, first: int) -> Group | None:
+def _as_one_group(block: Cells, first: int) -> ShapeGroup | None:
     """The quick way, for ASCII cells that all have one shape, as a program's stamps do."""
     lengths = np.strings.str_len(block)
     if not lengths[0] or lengths.min() != lengths.max():
@@ -85,7 +85,9 @@ def _as_one_group(block: Cells, first: int) -> Group | None:
     except (UnicodeError, TypeError):
         return None
     is_alike = np.where(characters[0] - _ZERO < 10, characters - _ZERO < 10, characters == characters[0])
-    return Group(shape_of(block[0]), np.arange(len(block)) + first, characters) if is_alike.all() else None
+    return (
+        ShapeGroup(shape_of(block[0]), np.arange(len(block)) + first, characters) if is_alike.all() else None
+    )
 
 
 def sample(cells: Cells, size: int = 200) -> list[str]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems.arrays import Bools, Floats, Ints
-from ems.meterfile.notes import Account, quoted
+from ems.meterfile.notes import Notes, quoted
 from ems.meterfile.options import DateOrder
-from ems.meterfile.table.cells import CellError, Cells, Group, by_shape, shape_of
-from ems.meterfile.table.spellings import Spelling, month_number, spelling_of
+from ems.meterfile.table.cells import CellError, Cells, ShapeGroup, by_shape, shape_of
+from ems.meterfile.table.date_spellings import Spelling, month_number, spelling_of
 
 MINGUO_EPOCH = 1911
 YEARS = range(1970, 2100)
@@ -25,7 +25,7 @@ _MONTH = re.compile(
 
 
 @dataclass
-class Parsed:
+class ParsedTimes:
     fields: Ints
     """Year, month and day as written, one row each; -1 where the cell has no date."""
     order: Ints
@@ -37,9 +37,9 @@ class Parsed:
     is_range: bool = False
 
 
-def parse_times(cells: Cells) -> Parsed:
+def parse_times(cells: Cells) -> ParsedTimes:
     size = len(cells)
-    parsed = Parsed(
+    parsed = ParsedTimes(
         np.full((3, size), -1, np.int16),
         np.full(size, -1, np.int8),
         np.full(size, np.nan),
@@ -63,7 +63,7 @@ def parse_times(cells: Cells) -> Parsed:
     return parsed
 
 
-def day_numbers(parsed: Parsed, cells: Cells, order: DateOrder | None, account: Account) -> Ints:
+def day_numbers(parsed: ParsedTimes, cells: Cells, order: DateOrder | None, account: Notes) -> Ints:
     """Days since 1970. Where day and month could change places, the calendar or the run of days decides."""
     # Rows of one date are settled together.
     changes = (np.diff(parsed.fields, axis=1) != 0).any(axis=0) | (np.diff(parsed.order) != 0)
@@ -135,7 +135,7 @@ def _months_of_dates(cells: Cells, order: DateOrder | None, first_row: int = 0) 
         always_one = (parsed.fields[:2] == 1).all(axis=1)
         if order is None and always_one.sum() == 1 and len(np.unique(cells)) > 1:
             order = "dmy" if always_one[0] else "mdy"
-        days = day_numbers(parsed, cells, order, Account())
+        days = day_numbers(parsed, cells, order, Notes())
     except CellError as error:
         raise CellError(first_row + error.row, str(error).replace("a date or a time", "a month")) from None
     return [(day.year, day.month) for day in days.astype("datetime64[D]").tolist()]
@@ -168,7 +168,7 @@ def _full_year(year: Ints) -> Ints:
     return year + np.select([year < 70, year < 100, year < 1000], [2000, 1900, MINGUO_EPOCH], 0)
 
 
-def _seconds(group: Group, clock: re.Match[str], cells: Cells) -> Floats:
+def _seconds(group: ShapeGroup, clock: re.Match[str], cells: Cells) -> Floats:
     hour, minute, second = (group.integers(clock.span(part)) for part in ("hour", "minute", "second"))
     start, end = clock.span("fraction")
     places = min(end - start, 3)
@@ -182,7 +182,7 @@ def _seconds(group: Group, clock: re.Match[str], cells: Cells) -> Floats:
     return seconds
 
 
-def _offset_s(group: Group, zone: re.Match[str]) -> Floats | float:
+def _offset_s(group: ShapeGroup, zone: re.Match[str]) -> Floats | float:
     if zone["sign"]:
         size_s = group.integers(zone.span("hours")) * 3600.0 + group.integers(zone.span("minutes")) * 60
         return -size_s if zone["sign"] == "-" else size_s

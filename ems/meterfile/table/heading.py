@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from ems.meterfile.table.date_spellings import has_date, spelling_of
 from ems.meterfile.table.dates import is_month
 from ems.meterfile.table.numbers import is_missing, is_number
-from ems.meterfile.table.spellings import has_date, spelling_of
 from ems.meterfile.vocabulary import is_only_a_unit
 
 MOST_HEADER_ROWS = 4

@@ -7,8 +7,8 @@ import numpy as np
 
 from ems.arrays import Floats
 from ems.meterfile.notes import quoted
-from ems.meterfile.table.cells import CellError, Cells, Group, by_shape, shape_of
-from ems.meterfile.table.decimals import parse_decimals
+from ems.meterfile.table.cells import CellError, Cells, ShapeGroup, by_shape, shape_of
+from ems.meterfile.table.quick_numbers import parse_decimals
 
 LARGEST = 1e30
 _NUMBER = re.compile(
@@ -107,7 +107,7 @@ def _parse_floats(cells: Cells) -> Floats | None:
     return None if (np.abs(values) > LARGEST).any() else values
 
 
-def _parse_group(group: Group, mark: str | None) -> Floats:
+def _parse_group(group: ShapeGroup, mark: str | None) -> Floats:
     match, marks = _NUMBER.fullmatch(group.shape), _marks_for(group.shape)
     if not match or not marks:
         raise ValueError("is not a number")

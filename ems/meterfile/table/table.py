@@ -10,7 +10,7 @@ from typing import Self
 
 from ems.arrays import Bools, Floats, Ints
 from ems.errors import InputError
-from ems.meterfile.notes import Account, listed, quoted
+from ems.meterfile.notes import Notes, listed, quoted
 from ems.meterfile.options import ReadOptions
 from ems.meterfile.table.cells import CellError, Cells, sample
 from ems.meterfile.table.dates import parse_months
@@ -27,7 +27,7 @@ class Table:
     bare_names: dict[str, str]
     separator: str | None
     options: ReadOptions
-    account: Account
+    account: Notes
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from ems.errors import InputError
-from ems.meterfile.notes import Account, listed, quoted
+from ems.meterfile.notes import Notes, listed, quoted
+from ems.meterfile.table.date_spellings import spelling_of
 from ems.meterfile.table.dates import is_month
 from ems.meterfile.table.numbers import is_number
-from ems.meterfile.table.spellings import spelling_of
 
 MAX_UNPACKED_MB = 500
 
 
-def sheet_rows(path: Path, raw: bytes, wanted: str | None, account: Account) -> Iterator[list[str]]:
+def sheet_rows(path: Path, raw: bytes, wanted: str | None, account: Notes) -> Iterator[list[str]]:
     import openpyxl
 
     try:

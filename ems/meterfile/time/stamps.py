@@ -10,11 +10,11 @@ from ems.arrays import Floats, Ints
 from ems.meterfile.notes import listed, quoted
 from ems.meterfile.options import DateOrder
 from ems.meterfile.table.cells import sample
+from ems.meterfile.table.date_spellings import has_date
 from ems.meterfile.table.dates import DAY_S, YEARS, day_numbers, parse_times
 from ems.meterfile.table.numbers import is_number, parse_numbers
-from ems.meterfile.table.spellings import has_date
 from ems.meterfile.table.table import Table
-from ems.meterfile.time.columns import Kind, TimeColumns
+from ems.meterfile.time.time_columns import Kind, TimeColumns
 from ems.meterfile.time.zones import parse_zone
 from ems.meterfile.vocabulary import END, HOUR, START, words_of
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ems.arrays import Floats, Ints
 from ems.meterfile.table.dates import DAY_S
 from ems.meterfile.table.table import Table
-from ems.meterfile.time.placing import Placing
+from ems.meterfile.time.absolute import AbsoluteTimes
 from ems.meterfile.time.stamps import Stamps
 
 STEPS_S = np.array([seconds for seconds in range(1, 3601) if 3600 % seconds == 0])
@@ -56,9 +56,9 @@ class Timeline:
         return np.divide(sums, known_s, out=laid, where=known_s >= self.step_s / 2).round(9)
 
 
-def build_timeline(table: Table, stamps: Stamps, placing: Placing) -> Timeline:
-    firsts = np.flatnonzero(np.diff(placing.utc_s, prepend=-np.inf) > 0)
-    times_s, rows = placing.utc_s[firsts], placing.rows[firsts]
+def build_timeline(table: Table, stamps: Stamps, absolute: AbsoluteTimes) -> Timeline:
+    firsts = np.flatnonzero(np.diff(absolute.utc_s, prepend=-np.inf) > 0)
+    times_s, rows = absolute.utc_s[firsts], absolute.rows[firsts]
     step_s = _step(table, np.diff(times_s))
     snapped_s = _snap(times_s, step_s, stamps.wall_s[rows[0]] - times_s[0], stamps.are_ends)
     astray = np.abs(snapped_s - times_s - np.median(snapped_s - times_s)) > JITTER * step_s
@@ -83,10 +83,10 @@ def build_timeline(table: Table, stamps: Stamps, placing: Placing) -> Timeline:
     if count > min(MAX_INTERVALS, 100_000 + 100 * len(rows)):
         cause = f"the times span {count:,} intervals, too many to hold; the longest gap ends here"
         raise table.error(rows[np.diff(times_s).argmax() + 1], cause)
-    origin = pd.Timestamp(int(origin_s), unit="s", tz=placing.zone)
+    origin = pd.Timestamp(int(origin_s), unit="s", tz=absolute.zone)
     index = pd.date_range(origin, periods=count, freq=pd.Timedelta(seconds=step_s), name="time", unit="us")
     uneven_row = None if is_even else int(rows[astray.argmax()])
-    return Timeline(index, step_s, placing.rows, firsts, start_s - origin_s, length_s, are_ends, uneven_row)
+    return Timeline(index, step_s, absolute.rows, firsts, start_s - origin_s, length_s, are_ends, uneven_row)
 
 
 def spell_step(step_s: float) -> str:

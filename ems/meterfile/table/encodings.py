@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from ems.meterfile.notes import Account
+from ems.meterfile.notes import Notes
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,7 +20,7 @@ _TELLING_WORDS = (
 _HEAD_BYTES = 65_536
 
 
-def find_encoding(raw: bytes, account: Account) -> str:
+def find_encoding(raw: bytes, account: Notes) -> str:
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return encoding

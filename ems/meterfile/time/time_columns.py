@@ -5,8 +5,8 @@ from enum import Enum, auto
 
 from ems.meterfile.notes import listed
 from ems.meterfile.table.cells import sample
+from ems.meterfile.table.date_spellings import has_date, spelling_of
 from ems.meterfile.table.numbers import is_number
-from ems.meterfile.table.spellings import has_date, spelling_of
 from ems.meterfile.table.table import Table
 from ems.meterfile.vocabulary import CLERICAL, END, START, TIME, TIME_OF_DAY, unit_of, words_of
 

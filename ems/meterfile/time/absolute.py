@@ -18,7 +18,7 @@ DEFAULT_ZONE = ZoneInfo("Asia/Taipei")
 
 
 @dataclass(frozen=True)
-class Placing:
+class AbsoluteTimes:
     rows: Ints
     """The table's rows, oldest first."""
     utc_s: Floats
@@ -28,7 +28,7 @@ class Placing:
 
 def place_rows(
     table: Table, stamps: Stamps, site_zone: tzinfo | None, values: Callable[[], Floats]
-) -> Placing:
+) -> AbsoluteTimes:
     """With no zone for the site, the file's own is used, as far as it can be told."""
     moves = np.diff(stamps.wall_s)
     rows = np.arange(len(table))
@@ -56,7 +56,7 @@ def place_rows(
         line = table.lines[rows[back[0] + 1]]
         table.account.warn(f"Time steps back at line {line}; the rows are put in order.")
     order = np.argsort(utc_s, kind="stable")
-    return Placing(rows[order], utc_s[order], zone)
+    return AbsoluteTimes(rows[order], utc_s[order], zone)
 
 
 def _unstated_zone(table: Table, wall_s: Floats, site_zone: tzinfo | None) -> tzinfo:

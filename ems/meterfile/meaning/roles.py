@@ -2,10 +2,10 @@
 
 import re
 
-from ems.meterfile.meaning.series import stated_unit
+from ems.meterfile.meaning.timed_table import stated_unit
 from ems.meterfile.notes import listed
 from ems.meterfile.table.table import Table
-from ems.meterfile.time.columns import TimeColumns
+from ems.meterfile.time.time_columns import TimeColumns
 from ems.meterfile.vocabulary import (
     EXTREME,
     GENERIC,

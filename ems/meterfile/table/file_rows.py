@@ -9,11 +9,11 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ems.errors import InputError
-from ems.meterfile.notes import Account
+from ems.meterfile.notes import Notes
 from ems.meterfile.options import ReadOptions
-from ems.meterfile.table.decoding import find_encoding
+from ems.meterfile.table.date_spellings import spelling_of
+from ems.meterfile.table.encodings import find_encoding
 from ems.meterfile.table.numbers import is_number
-from ems.meterfile.table.spellings import spelling_of
 from ems.meterfile.table.workbook import sheet_rows
 
 MAX_FILE_MB = 500
@@ -29,17 +29,17 @@ _ADVICE = "save it as CSV or xlsx"
 
 
 @dataclass(frozen=True)
-class Rows:
+class FileRows:
     cells: Iterator[list[str]]
     """One list for each line of the file, empty lines included."""
     separator: str | None
     """None for a workbook."""
 
 
-def open_rows(path: Path, options: ReadOptions, account: Account) -> Rows:
+def open_rows(path: Path, options: ReadOptions, account: Notes) -> FileRows:
     raw = _read_bytes(path)
     if raw.startswith(b"PK\x03\x04"):
-        return Rows(sheet_rows(path, raw, options.sheet, account), None)
+        return FileRows(sheet_rows(path, raw, options.sheet, account), None)
     for signature, name in _OTHER_FORMATS.items():
         if raw.startswith(signature):
             raise InputError(f"{path}: this is {name}; {_ADVICE}")
@@ -60,7 +60,7 @@ def open_rows(path: Path, options: ReadOptions, account: Account) -> Rows:
         head, lines = list(islice(unquoted, HEAD_ROWS)), unquoted
     separator = max(SEPARATORS, key=lambda candidate: _fit(head, candidate))
     account.note(f"Text in {encoding.removesuffix('-sig').upper()}, separated by {SEPARATORS[separator]}.")
-    return Rows(chain.from_iterable(_split(path, chain(head, lines), separator)), separator)
+    return FileRows(chain.from_iterable(_split(path, chain(head, lines), separator)), separator)
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -75,7 +75,7 @@ def _read_bytes(path: Path) -> bytes:
     return raw
 
 
-def _decoded(path: Path, raw: bytes, encoding: str, account: Account) -> Iterator[str]:
+def _decoded(path: Path, raw: bytes, encoding: str, account: Notes) -> Iterator[str]:
     """The text, in blocks of whole lines."""
     try:
         text = io.TextIOWrapper(io.BytesIO(raw), encoding, errors="replace")

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Bools, Floats
-from ems.meterfile.notes import Account, counted
+from ems.meterfile.notes import Notes, counted
 
 OUTLIER_FACTOR = 20
 NEAR_ZERO_SHARE = 0.2
 
 
-def report_gaps(index: pd.DatetimeIndex, missing: Bools, account: Account) -> None:
+def report_gaps(index: pd.DatetimeIndex, missing: Bools, account: Notes) -> None:
     starts, ends = np.flatnonzero(np.diff(np.r_[False, missing, False])).reshape(-1, 2).T
     if len(starts):
         longest = (ends - starts).argmax()
@@ -21,7 +21,7 @@ def report_gaps(index: pd.DatetimeIndex, missing: Bools, account: Account) -> No
         )
 
 
-def report_outlier(index: pd.DatetimeIndex, power_kw: Floats, account: Account) -> None:
+def report_outlier(index: pd.DatetimeIndex, power_kw: Floats, account: Notes) -> None:
     """One wrong figure would set a month's demand charge."""
     drawn_kw = power_kw[power_kw > 0]
     if len(drawn_kw) and drawn_kw.max() > OUTLIER_FACTOR * np.quantile(drawn_kw, 0.99, method="lower"):
@@ -31,7 +31,7 @@ def report_outlier(index: pd.DatetimeIndex, power_kw: Floats, account: Account) 
         )
 
 
-def report_dropouts(index: pd.DatetimeIndex, load_kw: Floats, account: Account) -> None:
+def report_dropouts(index: pd.DatetimeIndex, load_kw: Floats, account: Notes) -> None:
     """Many loggers write 0 when they lose the meter. That shows where the load is otherwise never near 0."""
     is_zero, drawn_kw = load_kw == 0, load_kw[np.abs(load_kw) > 0]
     if not is_zero.any() or is_zero.sum() >= len(drawn_kw):

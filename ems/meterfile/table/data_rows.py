@@ -9,14 +9,14 @@ import numpy as np
 
 from ems.arrays import Ints
 from ems.errors import InputError
-from ems.meterfile.notes import Account, counted
+from ems.meterfile.notes import Notes, counted
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
 from ems.meterfile.table.cells import Cells, as_cells, by_shape
+from ems.meterfile.table.date_spellings import spelling_of
 from ems.meterfile.table.dates import is_month
+from ems.meterfile.table.file_rows import HEAD_ROWS, open_rows
 from ems.meterfile.table.heading import Heading, find_heading
 from ems.meterfile.table.numbers import is_number
-from ems.meterfile.table.rows import HEAD_ROWS, open_rows
-from ems.meterfile.table.spellings import spelling_of
 from ems.meterfile.table.table import Table
 from ems.meterfile.vocabulary import SUMMARY, unit_of, words_of
 
@@ -26,7 +26,7 @@ _BLOCK_ROWS = 200  # few enough that the garbage collector doesn't keep revisiti
 
 
 def read_table(path: Path, options: ReadOptions = NO_OPTIONS) -> Table:
-    account = Account()
+    account = Notes()
     rows = open_rows(path, options, account)
     head = [[cell.strip() for cell in row] for row in islice(rows.cells, HEAD_ROWS)]
     if max(map(len, head), default=0) > MAX_COLUMNS:

@@ -11,16 +11,17 @@ import pandas as pd
 
 from ems.arrays import Floats
 from ems.meterfile.meaning import registers
+from ems.meterfile.meaning.labels import spread_channels
 from ems.meterfile.notes import counted, listed, quoted
 from ems.meterfile.options import ReadOptions
-from ems.meterfile.table.body import read_table
 from ems.meterfile.table.cells import sample
+from ems.meterfile.table.data_rows import read_table
 from ems.meterfile.table.numbers import suffix_of
 from ems.meterfile.table.table import Table
-from ems.meterfile.time.columns import TimeColumns, find_time_columns
-from ems.meterfile.time.layouts import spread_channels, unfold_days
-from ems.meterfile.time.placing import place_rows
+from ems.meterfile.time.absolute import place_rows
+from ems.meterfile.time.day_rows import unfold_days
 from ems.meterfile.time.stamps import read_stamps
+from ems.meterfile.time.time_columns import TimeColumns, find_time_columns
 from ems.meterfile.time.timeline import Timeline, build_timeline
 from ems.meterfile.vocabulary import UNITS, Unit, unit_of
 
@@ -46,7 +47,7 @@ def stated_unit(table: Table, name: str) -> Unit | None:
 
 
 @dataclass(frozen=True)
-class Series:
+class TimedTable:
     table: Table
     times: TimeColumns
     timeline: Timeline
@@ -56,8 +57,8 @@ class Series:
     @classmethod
     def of(cls, table: Table, times: TimeColumns, zone: tzinfo | None, main_column: str) -> Self:
         stamps = read_stamps(table, times)
-        placing = place_rows(table, stamps, zone, lambda: table.numbers(main_column))
-        return cls(table, times, build_timeline(table, stamps, placing))
+        absolute = place_rows(table, stamps, zone, lambda: table.numbers(main_column))
+        return cls(table, times, build_timeline(table, stamps, absolute))
 
     def plain(self, name: str) -> Floats:
         return self.timeline.lay_out(self._readings(name))
