@@ -1,15 +1,14 @@
 """Paths for a site's first days, before it has errors of its own to learn from."""
 
-from statistics import NormalDist
-
 import numpy as np
 
 from ems.arrays import Floats
+from ems.forecast.normal import normal_scores
 
 PATHS = 24
 SPREAD = 0.2  # of the net load's size
 MEMORY_SLOTS = 6
-_NORMAL_SCORES = np.array([NormalDist().inv_cdf((rank + 0.5) / PATHS) for rank in range(PATHS)])[:, None]
+_NORMAL_SCORES = normal_scores(PATHS)[:, None]
 # A surprise may be a short one or a whole day's work: from 4 to 16 hours, shuffled against the scores.
 _LASTS_SLOTS = np.geomspace(16, 64, PATHS)[np.arange(PATHS) * 7 % PATHS, None]
 

@@ -13,7 +13,7 @@ from ems.forecast import Forecast, Forecaster, History
 from ems.plan import Plan
 from ems.planner.account import UNCHARGED_KW, Account
 from ems.planner.horizon import Horizon, Horizons
-from ems.planner.rest_of_month import Outlook
+from ems.planner.rest_of_month import RestOfMonth
 from ems.planner.risk import choose_stance, holding_cost
 from ems.planner.stance import Stance, plain_stance
 from ems.planner.steering import Course, state_problem
@@ -30,7 +30,7 @@ class Planner:
         self._forecaster = Forecaster(history, plant.tariff.is_off_peak_day, self._horizons.steps)
         self._dispatcher = make_dispatcher(self._name, plant.planning.seed)
         self._exact = Exact() if measure_gap and self._name != "lp" else None
-        self._outlook: Outlook | None = None
+        self._rest: RestOfMonth | None = None
         self._stance: Stance | None = None
         self._course: Course | None = None
         self._accounts: list[Account] = []
@@ -49,8 +49,8 @@ class Planner:
         battery = battery or self._plant.battery
         horizon = self._horizons.at(now, prices)
         forecast = self._forecaster.forecast(now, net_kw, horizon.slot)
-        outlook = self._outlook_for(now)
-        accounts = self._accounts_for(horizon, np.array(peaks_kw, dtype=float), outlook)
+        rest = self._rest_for(now)
+        accounts = self._accounts_for(horizon, np.array(peaks_kw, dtype=float), rest)
         course = self._course
         is_outdated = course is None or course.is_outdated(horizon, battery, soc)
         if self._name == "rule":
@@ -58,7 +58,7 @@ class Planner:
         elif self._stance and not is_outdated and self._stance.can_stand(horizon, forecast, accounts):
             stance = self._stance.advanced_to(horizon)
         else:
-            stance = self._stance = choose_stance(battery, soc, forecast, horizon, accounts, outlook)
+            stance = self._stance = choose_stance(battery, soc, forecast, horizon, accounts, rest)
 
         cost = gap = None
         if course is None or is_outdated:
@@ -110,19 +110,19 @@ class Planner:
             gap=gap,
         )
 
-    def _outlook_for(self, now: datetime) -> Outlook:
-        today, outlook = self._history.place(now)[0], self._outlook
-        if outlook is None or (outlook.today, outlook.revision) != (today, self._history.revision):
-            outlook = self._outlook = Outlook(self._plant, self._history, today)
-        return outlook
+    def _rest_for(self, now: datetime) -> RestOfMonth:
+        today, rest = self._history.place(now)[0], self._rest
+        if rest is None or (rest.today, rest.revision) != (today, self._history.revision):
+            rest = self._rest = RestOfMonth(self._plant, self._history, today)
+        return rest
 
-    def _accounts_for(self, horizon: Horizon, peaks_kw: Floats, outlook: Outlook) -> list[Account]:
+    def _accounts_for(self, horizon: Horizon, peaks_kw: Floats, rest: RestOfMonth) -> list[Account]:
         """This month's and the next's."""
-        key = (horizon.months[0].key, peaks_kw.tobytes(), outlook)
+        key = (horizon.months[0].key, peaks_kw.tobytes(), rest)
         if key != self._accounts_key:
             tariff, contract = self._plant.tariff, self._plant.contract
             self._accounts_key, self._accounts = key, []
             for month, peaks in zip(horizon.months, (peaks_kw, 0 * peaks_kw), strict=True):
                 account = Account(month, tariff.demand_terms(month, contract), peaks)
-                self._accounts.append(outlook.with_sure_peaks(account))
+                self._accounts.append(rest.with_sure_peaks(account))
         return self._accounts

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from datetime import date
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from ems.arrays import Bools, Floats
 from ems.forecast import History
 from ems.forecast.history import ENOUGH_OF_A_DAY
+from ems.forecast.normal import even_shares, normal_scores
 from ems.planner.account import Account
 from ems.planner.holding import Needs
 from ems.plant import Plant
@@ -19,11 +19,10 @@ RECENT_DAYS = 28
 INDEPENDENT_SHARE = 0.5  # hot days come in runs, so a month has fewer chances of a record than days
 DRIFT_PER_WEEK = 0.03
 SURE_SHARE = 0.9
-_SHARES = (np.arange(9) + 0.5) / 9
-_NORMAL_SCORES = np.array([NormalDist().inv_cdf(share) for share in _SHARES])
+_SHARES, _NORMAL_SCORES = even_shares(9), normal_scores(9)
 
 
-class Outlook:
+class RestOfMonth:
     """Holds for one day."""
 
     def __init__(self, plant: Plant, history: History, today: int) -> None:

@@ -11,7 +11,7 @@ from ems.forecast import Forecast
 from ems.planner.account import Account
 from ems.planner.holding import Needs, drain, needed_soc
 from ems.planner.horizon import Horizon
-from ems.planner.rest_of_month import Outlook
+from ems.planner.rest_of_month import RestOfMonth
 from ems.planner.stance import Stance, plain_stance
 from ems.steps import STEP_H
 
@@ -54,14 +54,14 @@ def choose_stance(
     forecast: Forecast,
     horizon: Horizon,
     accounts: list[Account],
-    outlook: Outlook,
+    rest: RestOfMonth,
 ) -> Stance:
     plain, peak = plain_stance(battery, horizon, accounts), horizon.peak_of_step
     limit_kw = np.concatenate([account.terms.limits_kw for account in accounts])
     median_kw = forecast.quantile_kw(0.5)
     over_kw = (TRUSTED_SPREAD * (forecast.paths_kw - median_kw) + (median_kw - plain.paid_kw[peak])).T
     soc = max(soc, battery.soc_min)
-    exposures = list(_exposures(battery, soc, over_kw, horizon, accounts, plain.paid_kw - limit_kw, outlook))
+    exposures = list(_exposures(battery, soc, over_kw, horizon, accounts, plain.paid_kw - limit_kw, rest))
     if not exposures:
         return plain
 
@@ -118,7 +118,7 @@ def _exposures(
     horizon: Horizon,
     accounts: list[Account],
     paid_over_kw: Floats,
-    outlook: Outlook,
+    rest: RestOfMonth,
 ) -> Iterator[Exposure]:
     """The dearest first. Each may use only the energy that those before it can spare."""
     highest_kw = over_kw.max(axis=1)
@@ -142,7 +142,7 @@ def _exposures(
             needs = Needs(battery, settled_kw, raised, free, start_kw + span_kw * _TABLE_SHARES)
             known_kw = start_kw + span_kw * _EVEN_SHARES
             held_kw = np.maximum(needs.holdable_kw(np.array([soc])), needs.unavoidable_kw)
-            later_kw = outlook.later_over_kw(account, group)
+            later_kw = rest.later_over_kw(account, group)
             cost = account.cost(group, np.maximum(known_kw[:, None], later_kw)).sum(axis=1) / len(later_kw)
             yield Exposure(peaks, needs, held_kw, later_kw[len(later_kw) // 2], known_kw, cost)
             if steps[at_risk].all():
