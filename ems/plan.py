@@ -31,7 +31,7 @@ class Plan:
     reserve_soc: Floats
     power_kw: Floats
     soc: Floats
-    """Expected at the end of each step."""
+    """Expected at the end of each step, if the forecast comes true and control follows this plan."""
     net_kw: Floats
     """The forecast. Eight values in ten should fall between `net_low_kw` and `net_high_kw`."""
     net_low_kw: Floats
@@ -42,6 +42,8 @@ class Plan:
     """By the cost function, if the dispatcher ran for this plan; otherwise the last powers were kept."""
     gap: float | None = None
     """How much more than the exact plan it costs, if that was asked for."""
+    battery_kw: Floats | None = None
+    """The power that goes with `soc`: the preferred one, with the shaving, the reserve and the events."""
 
     def intent_at(self, time: datetime) -> Intent | None:
         """None outside the plan's span."""

@@ -65,6 +65,8 @@ def offers(problem: Problem, also_at_kw: Sequence[Floats] = ()) -> Offers:
     cuts_kw = [np.zeros(problem.steps), *also_at_kw]
     if problem.grid.import_limit_kw is not None:
         cuts_kw.append(np.full(problem.steps, problem.grid.import_limit_kw))
+    if problem.call is not None:
+        cuts_kw.append(problem.call.level_kw)
     ordered_kw = np.sort(cuts_kw, axis=0)
     below_kw = np.minimum(np.maximum(ordered_kw, lowest_kw), idle_kw)
     above_kw = np.minimum(np.maximum(ordered_kw, idle_kw), highest_kw)

@@ -34,6 +34,14 @@ class DemandCharge:
 
 
 @dataclass(frozen=True)
+class Call:
+    """Demand response, by step: a target for the import, and the price of each kWh above it."""
+
+    level_kw: Floats
+    per_kwh: Floats
+
+
+@dataclass(frozen=True)
 class Problem:
     """Arrays have an element for each step. A path holds the state of charge at the end of each step."""
 
@@ -54,6 +62,9 @@ class Problem:
     """Charging may take the import up to here."""
     absorbed_kw: Floats | None = None
     """The discharge that the site can be trusted to absorb, if not all of `net_kw`."""
+    available: Floats | float = 1.0
+    """The share of the battery's power that the plan may use."""
+    call: Call | None = None
 
     def cost(self, paths: Floats) -> Floats:
         """Energy, new peaks and wear, less the value of what is left, for each path."""
@@ -65,10 +76,12 @@ class Problem:
         return cost if self.battery.wear is None else cost + self.battery.wear_cost(soc)
 
     def energy_cost(self, grid_kw: Floats) -> Floats:
-        """By step: imports less exports, and the penalty above the grid's limit."""
+        """By step: imports less exports, and what is lost above the grid's limit or a call's target."""
         per_hour = grid_kw * np.where(grid_kw > 0, self.buy_per_kwh, self.sell_per_kwh)
         if self.grid.import_limit_kw is not None:
             per_hour += np.maximum(grid_kw - self.grid.import_limit_kw, 0) * self.grid.import_penalty_per_kwh
+        if self.call is not None:
+            per_hour += np.maximum(grid_kw - self.call.level_kw, 0) * self.call.per_kwh
         return per_hour * self.step_h
 
     def power_kw(self, paths: Floats) -> Floats:
@@ -96,12 +109,12 @@ class Problem:
 
     @cached_property
     def max_charge_kw(self) -> Floats:
-        return np.clip(self.charge_level_kw - self.net_kw, 0, self.battery.power_kw)
+        return self._within_power_kw(self.charge_level_kw - self.net_kw)
 
     @cached_property
     def max_discharge_kw(self) -> Floats:
         absorbed_kw = self.net_kw if self.absorbed_kw is None else np.minimum(self.absorbed_kw, self.net_kw)
-        return np.clip(absorbed_kw + self.grid.export_limit_kw, 0, self.battery.power_kw)
+        return self._within_power_kw(absorbed_kw + self.grid.export_limit_kw)
 
     @cached_property
     def paid_kw(self) -> Floats:
@@ -130,6 +143,9 @@ class Problem:
     def soc_ceiling(self) -> Floats:
         """The upper limit, or the quickest way back down to it."""
         return np.maximum(self.soc + np.cumsum(self.lowest_move), self.battery.soc_max)
+
+    def _within_power_kw(self, wanted_kw: Floats) -> Floats:
+        return np.minimum(np.maximum(wanted_kw, 0), self.battery.power_kw * self.available)
 
     def _from_start(self, paths: Floats) -> Floats:
         soc = np.empty((*paths.shape[:-1], self.steps + 1))

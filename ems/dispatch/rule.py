@@ -16,7 +16,9 @@ class Rule:
         cheapest = float(slices.cheapest_charge.min())
         cheap = cheapest + SAME_PRICE * abs(cheapest) + 1e-9 if np.isfinite(cheapest) else -np.inf
         paying = max(cheap + battery.cycle_cost, 0)
-        to_level = problem.move_to(problem.paid_kw)
+        to_level = problem.move_to(
+            problem.paid_kw if problem.call is None else np.minimum(problem.paid_kw, problem.call.level_kw)
+        )
         moves = np.minimum(slices.charge_below(cheap), to_level)
 
         earned, room = slices.dearest_discharge, slices.discharge_above(paying)

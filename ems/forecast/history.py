@@ -48,6 +48,8 @@ class History:
         self.zone = zone
         self.load_kw = DailySeries()
         self.pv_kw = DailySeries()
+        self.announced_kw = DailySeries()
+        """The part of the load that an operator said would come, which says nothing of other times."""
         self.hints: dict[str, DailySeries] = {}
         self.revision = 0
         """Rises when more than the latest windows has changed, so that the forecaster learns again."""
@@ -56,6 +58,17 @@ class History:
         """The day and slot that a time falls in."""
         local = time.astimezone(self.zone)
         return local.toordinal(), (local.hour * 3600 + local.minute * 60) // STEP_S
+
+    def ordinary_kw(self, first: int, end: int) -> Floats:
+        """By day and slot, the load less what was announced."""
+        return self.load_kw.days(first, end) - zero_where_unknown(self.announced_kw.days(first, end))
+
+    def net_series_kw(self, first: int, end: int) -> pd.Series:
+        """By window. An hour that the clock skips or repeats is left out."""
+        net_kw = (self.load_kw.days(first, end) - self.pv_kw.days(first, end)).ravel()
+        clock = pd.date_range(date.fromordinal(first), periods=len(net_kw), freq=f"{STEP_S}s")
+        times = clock.tz_localize(self.zone, ambiguous="NaT", nonexistent="NaT")
+        return pd.Series(net_kw, times)[times.notna()]
 
     def record_window(self, start: datetime, load_kw: float, pv_kw: float) -> None:
         day, slot = self.place(start)
@@ -77,7 +90,7 @@ class History:
             self.revision += 1
 
     def forget_old(self, today: int) -> None:
-        for series in (self.load_kw, self.pv_kw, *self.hints.values()):
+        for series in (self.load_kw, self.pv_kw, self.announced_kw, *self.hints.values()):
             series.forget_before(today - KEPT_DAYS)
 
     def _store(self, series: DailySeries, values: pd.Series) -> None:

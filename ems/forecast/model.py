@@ -59,7 +59,7 @@ class DayModel:
         dates = [date.fromordinal(day) for day in range(first, today + days_ahead)]
         calendar = Calendar(np.array([d.weekday() for d in dates]), np.array([*map(is_off_peak_day, dates)]))
         hints = [hint.days(first, today + days_ahead) for hint in history.hints.values()]
-        load_kw, pv_kw = history.load_kw.days(first, today + 1), history.pv_kw.days(first, today + 1)
+        load_kw, pv_kw = history.ordinary_kw(first, today + 1), history.pv_kw.days(first, today + 1)
         load_kw[-1] = pv_kw[-1] = np.nan
 
         usual_load_kw = load_baseline(load_kw, calendar, hints, days_ahead)
@@ -115,7 +115,7 @@ class DayModel:
         ahead, history = slice(slot, slot + self._slots), self._history
         todays = [
             np.array([miss_now_kw or 0.0]),
-            self._load.todays_clues_kw(slot, history.load_kw.day(self.today)),
+            self._load.todays_clues_kw(slot, history.ordinary_kw(self.today, self.today + 1)[0]),
         ]
         if self._clear_sky_kw is not None:
             todays.append(self._pv.todays_clues_kw(slot, history.pv_kw.day(self.today)))
@@ -134,7 +134,9 @@ class DayModel:
         return misses_kw
 
     def _todays_net_kw(self, slot: int) -> Floats:
-        return (self._history.load_kw.day(self.today) - self._history.pv_kw.day(self.today))[:slot]
+        return (
+            self._history.ordinary_kw(self.today, self.today + 1)[0] - self._history.pv_kw.day(self.today)
+        )[:slot]
 
     def _fill_unseen(self, usual_kw: Floats, slot: int, net_kw: float | None) -> Floats:
         """A time of day that has never been seen is taken to be like now, or like the latest known."""

@@ -1,5 +1,6 @@
 """A month's demand account: the peaks so far, what they have paid for, and what higher ones would cost."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ems.arrays import Bools, Floats, Ints
 from ems.dispatch import DemandCharge
+from ems.plant import Plant
 from ems.tariff import BillingMonth, DemandTerms
 
 # Periods whose demand rate is under this share of the dearest are defended apart from the rest.
@@ -43,6 +45,14 @@ class Account:
         """The month's excess charge, should the group's periods pass their limits by each amount."""
         reached_kw = (self.terms.limits_kw + over_kw[..., None]) * group
         return self.terms.marginal_cost(np.maximum(self.peaks_kw, reached_kw))
+
+
+def open_accounts(plant: Plant, months: Sequence[BillingMonth], peaks_kw: Floats) -> list[Account]:
+    """The peaks are the first month's."""
+    return [
+        Account(month, plant.tariff.demand_terms(month, plant.contract), peaks_kw * (month is months[0]))
+        for month in months
+    ]
 
 
 def demand_charge(accounts: list[Account], peak_of_step: Ints, level_kw: Floats) -> DemandCharge:

@@ -37,27 +37,45 @@ class Needs:
 
     `over_kw` is the net load above the level, by step and path. A rise applies to the `raised` steps,
     less the `free_kw` of it that their level already includes. The last of `rises_kw` must clear every path.
+    `available` and `floor_soc` are by step, as in `Orders`.
     """
 
-    def __init__(self, battery: Battery, over_kw: Floats, raised: Bools, free_kw: Floats, rises_kw: Floats):
+    def __init__(
+        self,
+        battery: Battery,
+        over_kw: Floats,
+        raised: Bools,
+        free_kw: Floats,
+        rises_kw: Floats,
+        available: Floats | None = None,
+        floor_soc: Floats | None = None,
+    ):
         self.rises_kw = rises_kw
         self._gaps_kw = rises_kw[1:] - rises_kw[:-1]
         lift_kw = raised[:, None] * np.maximum(rises_kw[:, None] - free_kw[:, None], 0)
         # Single precision halves the time of the planner's largest calculation.
         left_kw = cast(Floats, over_kw.astype(np.float32)[:, None] - lift_kw.astype(np.float32))
+        most_kw: Floats | float = battery.power_kw
+        if available is not None:
+            most_kw = battery.power_kw * available[:, None]
+            left_kw = np.clip(left_kw, -battery.power_kw * available[:, None, None], None)
+            left_kw *= (available > 0)[:, None, None]
         drains = drain(battery, left_kw)
         steps, *table_shape = drains.shape
-        drained = (_running_sums(steps) @ drains.reshape(steps, math.prod(table_shape))).reshape(
-            -1, *table_shape
-        )
+        sums = _running_sums(steps) if floor_soc is None else np.tri(steps + 1, steps, -1)
+        drained = (sums @ drains.reshape(steps, math.prod(table_shape))).reshape(-1, *table_shape)
 
-        self._from_now = battery.soc_min + drained.max(axis=0)
+        kept = drained
+        if floor_soc is not None:
+            floor_soc = np.clip(floor_soc, battery.soc_min, battery.soc_max) - battery.soc_min
+            kept = drained + np.append(0, floor_soc)[:, None, None]
+        self._from_now = battery.soc_min + kept.max(axis=0)
         self._while_learning = drained[min(LEARNING_STEPS, steps)]
-        from_full = (drained - _running_minimum(drained)).max(axis=0)
-        highest_kw = np.where(raised, over_kw + free_kw, -np.inf).max(axis=0, initial=-np.inf)
+        from_full = (kept - _running_minimum(drained)).max(axis=0)
+        highest_kw = np.where(raised, over_kw + free_kw - most_kw, -np.inf).max(axis=0, initial=-np.inf)
         self.unavoidable_kw = np.maximum(
             self._rise_kw(from_full, np.array([battery.soc_max - battery.soc_min])),
-            highest_kw - battery.power_kw,
+            highest_kw,
         )
         """By path, the rise that even a battery that began full would have to allow."""
 

@@ -1,5 +1,6 @@
 """The steps that a plan covers, as the tariff sees them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 from ems.arrays import Bools, Floats, Ints
 from ems.battery import Battery
+from ems.events import Event
+from ems.planner.orders import Orders
 from ems.plant import Plant
 from ems.steps import STEP_S, STEPS_PER_DAY
 from ems.tariff import BillingMonth
@@ -29,6 +32,12 @@ class Horizon:
     end_value_per_kwh: float
     is_cheap: Bools
     """Steps in which a kWh is worth its price, for there is none cheaper before it will be wanted."""
+    orders: Orders | None = None
+    """None when no event bears on these steps."""
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        return self.orders.events if self.orders else ()
 
     @property
     def start(self) -> datetime:
@@ -45,7 +54,7 @@ class Horizons:
         self._prices: pd.DataFrame | None = None
         self._months: dict[int, BillingMonth] = {}
 
-    def at(self, now: datetime, prices: pd.DataFrame | None) -> Horizon:
+    def at(self, now: datetime, prices: pd.DataFrame | None, events: Sequence[Event] = ()) -> Horizon:
         step = int(now.timestamp() // STEP_S)
         if (
             self._first_step is None
@@ -67,6 +76,7 @@ class Horizons:
             months=(self._month(month), self._month(month + 1)),
             end_value_per_kwh=self._stored_value[steps.stop],
             is_cheap=self._is_cheap[steps],
+            orders=Orders.of(events, now, self.steps) if events else None,
         )
 
     def _look_up(self, step: int) -> None:

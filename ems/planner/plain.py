@@ -1,15 +1,23 @@
 """The plan that needs no history and cannot overrun: the plain rule on the present load."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from datetime import datetime
 
+import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats
 from ems.battery import Battery
-from ems.forecast import History
+from ems.dispatch.rule import Rule
+from ems.events import Event
+from ems.forecast import Forecast
 from ems.plan import Plan
-from ems.planner.planner import Planner
+from ems.planner.account import open_accounts
+from ems.planner.decision import Decision
+from ems.planner.horizon import Horizons
+from ems.planner.orders import bearing_on
+from ems.planner.stance import plain_stance
+from ems.planner.steering import Course, state_problem
 from ems.plant import Plant
 
 
@@ -21,6 +29,15 @@ def plain_plan(
     peaks_kw: Floats,
     battery: Battery | None = None,
     prices: pd.DataFrame | None = None,
+    events: Sequence[Event] = (),
 ) -> Plan:
-    plain = replace(plant, planning=plant.planning.model_copy(update={"dispatcher": "rule"}))
-    return Planner(plain, History(plant.zone)).plan(now, soc, net_kw, peaks_kw, battery, prices)
+    """Quick enough for the tick's own thread: it learns nothing and solves nothing."""
+    battery, horizons = battery or plant.battery, Horizons(plant)
+    horizon = horizons.at(now, prices, bearing_on(events, now, horizons.steps))
+    forecast = Forecast(np.full((1, horizons.steps), float(net_kw or 0)), is_learnt=False)
+    accounts = open_accounts(plant, horizon.months, np.array(peaks_kw, dtype=float))
+    stance = plain_stance(battery, horizon, accounts)
+    problem = state_problem(battery, plant.grid, soc, horizon, forecast, accounts, stance)
+    path = Rule().dispatch(problem)
+    course, cost = Course.of(problem, path, horizon), float(problem.cost(path))
+    return Decision(plant.grid, horizon, forecast, stance, course, "rule", cost).plan(now, soc)

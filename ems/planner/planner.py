@@ -1,5 +1,7 @@
 """Makes the plan for each window. Pure: it is handed the time and the readings."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -9,12 +11,16 @@ from ems.arrays import Floats
 from ems.battery import Battery
 from ems.dispatch import make_dispatcher
 from ems.dispatch.exact import Exact
+from ems.events import BASELINE_SEARCH_DAYS, DemandResponse, Event
 from ems.forecast import Forecast, Forecaster, History
-from ems.plan import Plan
-from ems.planner.account import UNCHARGED_KW, Account
+from ems.plan import Intent, Plan
+from ems.planner.account import Account, open_accounts
+from ems.planner.decision import Decision
+from ems.planner.event_costs import EventCost, Pricing
 from ems.planner.horizon import Horizon, Horizons
+from ems.planner.orders import bearing_on
 from ems.planner.rest_of_month import RestOfMonth
-from ems.planner.risk import choose_stance, holding_cost
+from ems.planner.risk import choose_stance
 from ems.planner.stance import Stance, plain_stance
 from ems.planner.steering import Course, state_problem
 from ems.plant import Plant
@@ -29,12 +35,14 @@ class Planner:
         self._horizons = Horizons(plant)
         self._forecaster = Forecaster(history, plant.tariff.is_off_peak_day, self._horizons.steps)
         self._dispatcher = make_dispatcher(self._name, plant.planning.seed)
-        self._exact = Exact() if measure_gap and self._name != "lp" else None
+        self._exact = Exact()
+        self._measures_gap = measure_gap and self._name != "lp"
         self._rest: RestOfMonth | None = None
         self._stance: Stance | None = None
         self._course: Course | None = None
         self._accounts: list[Account] = []
         self._accounts_key: object = None
+        self._calls: dict[tuple[Event, int, int], Event] = {}
 
     def plan(
         self,
@@ -44,11 +52,64 @@ class Planner:
         peaks_kw: Floats,
         battery: Battery | None = None,
         prices: pd.DataFrame | None = None,
+        events: Sequence[Event] = (),
     ) -> Plan:
         """`peaks_kw` is the month's highest window in each demand period; `battery` is what is available."""
-        battery = battery or self._plant.battery
-        horizon = self._horizons.at(now, prices)
-        forecast = self._forecaster.forecast(now, net_kw, horizon.slot)
+        return self._decide(now, soc, net_kw, peaks_kw, battery, prices, events).plan(now, soc)
+
+    def intent(
+        self,
+        now: datetime,
+        soc: float,
+        net_kw: float | None,
+        peaks_kw: Floats,
+        prices: pd.DataFrame | None = None,
+        events: Sequence[Event] = (),
+    ) -> Intent:
+        """The plan's first step, without the work of writing out the rest."""
+        return self._decide(now, soc, net_kw, peaks_kw, None, prices, events).intent()
+
+    def event_costs(
+        self,
+        now: datetime,
+        soc: float,
+        net_kw: float | None,
+        peaks_kw: Floats,
+        battery: Battery | None = None,
+        prices: pd.DataFrame | None = None,
+        events: Sequence[Event] = (),
+        priced: Sequence[Event] | None = None,
+    ) -> list[EventCost]:
+        """What each of `priced`, or else of `events`, adds to the bill, given the other events."""
+        plant, rest = replace(self._plant, battery=battery or self._plant.battery), self._rest_for(now)
+        forecast = self._forecaster.forecast(now, net_kw, self._horizons.at(now, prices).slot)
+        pricing = Pricing(plant, self._history, rest, forecast, now, soc, np.array(peaks_kw, float), prices)
+        return [
+            pricing.cost(
+                self._with_baseline(event, now),
+                [self._with_baseline(other, now) for other in events if other is not event],
+            )
+            for event in (events if priced is None else priced)
+        ]
+
+    def _decide(
+        self,
+        now: datetime,
+        soc: float,
+        net_kw: float | None,
+        peaks_kw: Floats,
+        battery: Battery | None,
+        prices: pd.DataFrame | None,
+        events: Sequence[Event],
+    ) -> Decision:
+        battery, grid = battery or self._plant.battery, self._plant.grid
+        events = [self._with_baseline(each, now) for each in bearing_on(events, now, self._horizons.steps)]
+        horizon = self._horizons.at(now, prices, events)
+        forecast = self._forecast(now, net_kw, horizon)
+        if horizon.orders:
+            # The plan goes on from where an override will leave the battery.
+            absorbed_kw = forecast.quantile_kw(0.5) + grid.export_limit_kw
+            _, soc = horizon.orders.forced(battery, soc, now, absorbed_kw)
         rest = self._rest_for(now)
         accounts = self._accounts_for(horizon, np.array(peaks_kw, dtype=float), rest)
         course = self._course
@@ -62,53 +123,34 @@ class Planner:
 
         cost = gap = None
         if course is None or is_outdated:
-            problem = state_problem(battery, self._plant.grid, soc, horizon, forecast, accounts, stance)
-            path = self._dispatcher.dispatch(problem, horizon.first_step - course.first_step if course else 0)
+            problem = state_problem(battery, grid, soc, horizon, forecast, accounts, stance)
+            # The searches know nothing of a call's terms.
+            dispatcher = self._exact if problem.call and self._name != "rule" else self._dispatcher
+            path = dispatcher.dispatch(problem, horizon.first_step - course.first_step if course else 0)
             course = self._course = Course.of(problem, path, horizon)
             cost = float(problem.cost(path))
-            if self._exact is not None:
+            if self._measures_gap:
                 gap = cost - float(problem.cost(self._exact.dispatch(problem)))
-        return self._write_plan(horizon, forecast, stance, course, cost, gap)
+        return Decision(grid, horizon, forecast, stance, course, self._name, cost, gap)
 
-    def _write_plan(
-        self,
-        horizon: Horizon,
-        forecast: Forecast,
-        stance: Stance,
-        course: Course,
-        cost: float | None,
-        gap: float | None,
-    ) -> Plan:
-        count, grid, battery = len(horizon.slot), self._plant.grid, course.battery
-        steps = np.minimum(np.arange(count) + (horizon.first_step - course.first_step), count - 1)
-        level_kw, charge_level_kw = (
-            stance.level_kw[horizon.peak_of_step],
-            stance.paid_kw[horizon.peak_of_step],
-        )
-        level_kw[0] = stance.level_now_kw
-        if grid.import_limit_kw is not None:
-            # Only the dispatcher may choose to pay the penalty; a forecast's error may not.
-            limit_kw = np.maximum(course.grid_kw[steps], grid.import_limit_kw)
-            charge_level_kw = np.minimum(charge_level_kw, limit_kw)
-            spared = grid.import_penalty_per_kwh * battery.discharge_efficiency * battery.capacity_kwh
-            if spared > holding_cost(battery, horizon):
-                level_kw = np.minimum(level_kw, limit_kw)
-        median_kw = forecast.quantile_kw(0.5)
-        return Plan(
-            start=horizon.start,
-            level_kw=np.where(level_kw < UNCHARGED_KW, level_kw, np.inf),
-            charge_level_kw=np.where(charge_level_kw < UNCHARGED_KW, charge_level_kw, np.inf),
-            reserve_soc=stance.reserve_soc,
-            power_kw=course.preferred_kw(steps, median_kw),
-            soc=course.soc[steps + 1],
-            net_kw=median_kw,
-            net_low_kw=forecast.quantile_kw(0.1),
-            net_high_kw=forecast.quantile_kw(0.9),
-            price_per_kwh=horizon.buy_per_kwh,
-            dispatcher=self._name,
-            cost=cost,
-            gap=gap,
-        )
+    def _forecast(self, now: datetime, net_kw: float | None, horizon: Horizon) -> Forecast:
+        if not horizon.orders or not horizon.orders.extra_kw.any():
+            return self._forecaster.forecast(now, net_kw, horizon.slot)
+        # Announced load that has begun is in the readings, and must not be expected twice.
+        extra_kw, (today, slot) = horizon.orders.extra_kw, self._history.place(now)
+        self._history.announced_kw.day(today)[slot] = extra_kw[0]
+        usual = self._forecaster.forecast(now, None if net_kw is None else net_kw - extra_kw[0], horizon.slot)
+        return Forecast(usual.paths_kw + extra_kw, usual.is_learnt)
+
+    def _with_baseline(self, event: Event, now: datetime) -> Event:
+        if not isinstance(event, DemandResponse):
+            return event
+        today = self._history.place(now)[0]
+        if (key := (event, today, self._history.revision)) not in self._calls:
+            self._calls = {known: call for known, call in self._calls.items() if known[1:] == key[1:]}
+            net_kw = self._history.net_series_kw(today - BASELINE_SEARCH_DAYS, today + 1)
+            self._calls[key] = event.with_baseline(net_kw)
+        return self._calls[key]
 
     def _rest_for(self, now: datetime) -> RestOfMonth:
         today, rest = self._history.place(now)[0], self._rest
@@ -120,9 +162,6 @@ class Planner:
         """This month's and the next's."""
         key = (horizon.months[0].key, peaks_kw.tobytes(), rest)
         if key != self._accounts_key:
-            tariff, contract = self._plant.tariff, self._plant.contract
-            self._accounts_key, self._accounts = key, []
-            for month, peaks in zip(horizon.months, (peaks_kw, 0 * peaks_kw), strict=True):
-                account = Account(month, tariff.demand_terms(month, contract), peaks)
-                self._accounts.append(rest.with_sure_peaks(account))
+            accounts = open_accounts(self._plant, horizon.months, peaks_kw)
+            self._accounts_key, self._accounts = key, [rest.with_sure_peaks(each) for each in accounts]
         return self._accounts

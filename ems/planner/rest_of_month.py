@@ -29,7 +29,7 @@ class RestOfMonth:
         self.today, self.revision = today, history.revision
         self._battery = plant.battery
         first = today - RECENT_DAYS
-        net_kw = history.load_kw.days(first, today) - history.pv_kw.days(first, today)
+        net_kw = history.ordinary_kw(first, today) - history.pv_kw.days(first, today)
         times = pd.date_range(date.fromordinal(first), periods=net_kw.size, freq=f"{STEP_S}s")
         known = np.isfinite(net_kw).mean(axis=1) > ENOUGH_OF_A_DAY
         self._period = plant.tariff.schedule(times).demand_period.reshape(-1, STEPS_PER_DAY)[known]
@@ -43,6 +43,14 @@ class RestOfMonth:
             if not account.terms.limits_kw[group].any():
                 peaks_kw = np.maximum(peaks_kw, group * SURE_SHARE * self.later_over_kw(account, group)[0])
         return account if peaks_kw is account.peaks_kw else replace(account, peaks_kw=peaks_kw)
+
+    def likely_peaks_kw(self, account: Account) -> Floats:
+        """By demand period, what will probably be paid for by the month's end."""
+        peaks_kw = account.paid_kw
+        for group in account.groups:
+            later_kw = np.median(self.later_over_kw(account, group))
+            peaks_kw = np.maximum(peaks_kw, group * (account.terms.limits_kw + later_kw))
+        return peaks_kw
 
     def later_over_kw(self, account: Account, group: Bools) -> Floats:
         """Equally likely overshoots of the group's limits on the month's days after today, lowest first."""

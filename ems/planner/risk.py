@@ -67,7 +67,10 @@ def choose_stance(
 
     level_now_kw, limit_now_kw = plain.level_now_kw, float(limit_kw[peak[0]])
     current = next((each for each in exposures if each.peaks[peak[0]]), None)
-    if current is not None and median_kw[0] > level_now_kw:
+    is_away = horizon.orders is not None and not horizon.orders.available[0]
+    if is_away:
+        level_now_kw = max(level_now_kw, float(median_kw[0]))
+    elif current is not None and median_kw[0] > level_now_kw:
         over_now_kw = _cheapest_overshoot_kw(
             battery, soc, exposures, current, level_now_kw - limit_now_kw, median_kw[0] - limit_now_kw
         )
@@ -126,7 +129,7 @@ def _exposures(
     if not len(at_risk):
         return
     # Nothing after the last step at risk can matter, and the first step is the decision itself.
-    ahead = slice(1, at_risk[-1] + 1)
+    ahead = slice(1, None if horizon.orders else at_risk[-1] + 1)
     free_kw = paid_over_kw[horizon.peak_of_step]
     settled_kw = np.minimum(over_kw[ahead], 0)
     for index, account in enumerate(accounts):
@@ -139,7 +142,9 @@ def _exposures(
             span_kw = max((highest_kw + free_kw)[risky].max() - start_kw, 1e-3)
             raised, free = steps[ahead, None], free_kw[ahead, None]
             settled_kw = np.where(raised, over_kw[ahead], settled_kw)
-            needs = Needs(battery, settled_kw, raised, free, start_kw + span_kw * _TABLE_SHARES)
+            rises_kw, orders = start_kw + span_kw * _TABLE_SHARES, horizon.orders
+            limits = (orders.available[ahead], orders.floor_soc[ahead]) if orders else ()
+            needs = Needs(battery, settled_kw, raised, free, rises_kw, *limits)
             known_kw = start_kw + span_kw * _EVEN_SHARES
             held_kw = np.maximum(needs.holdable_kw(np.array([soc])), needs.unavoidable_kw)
             later_kw = rest.later_over_kw(account, group)

@@ -29,6 +29,7 @@ class Stance:
         """While the battery is filling on cheap energy below what is paid for, there is nothing to weigh."""
         return bool(
             horizon.is_cheap[0]
+            and horizon.orders is None
             and forecast.paths_kw[0, 0] <= self.paid_kw[horizon.peak_of_step[0]]
             and np.array_equal(self.paid_kw, _paid_kw(accounts))
         )

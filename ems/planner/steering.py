@@ -10,6 +10,7 @@ from ems.arrays import Bools, Floats, Ints
 from ems.battery import Battery
 from ems.dispatch import Problem
 from ems.dispatch.rule import EMPTYING_H
+from ems.events import Event
 from ems.forecast import Forecast
 from ems.planner.account import UNCHARGED_KW, Account, demand_charge
 from ems.planner.horizon import Horizon
@@ -34,11 +35,15 @@ def state_problem(
     net_kw, peak = forecast.quantile_kw(0.5), horizon.peak_of_step
     # Shaving below where the month will probably end is for the reserve to weigh, window by window.
     spent_kw = np.maximum(stance.level_kw, stance.likely_peak_kw)
-    shave_kw = np.maximum(net_kw - spent_kw[peak], 0)
+    held_kw = np.minimum(spent_kw[peak], horizon.orders.call_kw) if horizon.orders else spent_kw[peak]
+    shave_kw = np.maximum(net_kw - held_kw, 0)
     # Holding the level comes before the reserve, so ask for no more than would be left after it.
     reserve_soc = np.full(len(peak), battery.soc_min)
     after_shaving = soc + float(battery.soc_change(net_kw[0] - stance.level_now_kw, STEP_H))
     reserve_soc[0] = min(stance.reserve_soc[0], after_shaving)
+    orders = horizon.orders
+    if orders:
+        reserve_soc = np.maximum(reserve_soc, orders.floor_soc)
     return Problem(
         battery=battery,
         soc=soc,
@@ -53,6 +58,8 @@ def state_problem(
         reserve_soc=reserve_soc,
         charge_level_kw=stance.paid_kw[peak],
         absorbed_kw=np.maximum(_absorbed_kw(forecast, horizon, stance), shave_kw),
+        available=orders.available if orders else 1.0,
+        call=orders.call if orders else None,
     )
 
 
@@ -79,6 +86,9 @@ class Course:
     follows: Bools
     """Steps in which a limit on the import decided the power. There the import is kept, not the power."""
     followed_kw: Floats
+    floor_soc: Floats
+    """What the reserves ask for, with the charging that must come before them."""
+    events: tuple[Event, ...]
 
     @classmethod
     def of(cls, problem: Problem, path: Floats, horizon: Horizon) -> Self:
@@ -99,6 +109,8 @@ class Course:
             grid_kw=grid_kw,
             follows=fills | empties | balances,
             followed_kw=np.where(fills, problem.charge_level_kw, -problem.grid.export_limit_kw * empties),
+            floor_soc=problem.soc_floor,
+            events=horizon.events,
         )
 
     def preferred_kw(self, steps: Ints, net_kw: Floats) -> Floats:
@@ -113,4 +125,4 @@ class Course:
         if elapsed < 0 or horizon.first_step // STEPS_PER_HOUR != self.first_step // STEPS_PER_HOUR:
             return True
         is_changed = battery is not self.battery and battery != self.battery
-        return is_changed or abs(soc - self.soc[elapsed]) > SURPRISE_SOC
+        return is_changed or horizon.events != self.events or abs(soc - self.soc[elapsed]) > SURPRISE_SOC

@@ -1,13 +1,15 @@
 """Closed-loop replay: the daemon's own forecaster, planner and control law on a simulated clock."""
 
 import math
-from collections.abc import Callable
-from datetime import datetime
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
 
 from ems.control.law import Situation, Window, decide
+from ems.events import Event, fixed_kw
 from ems.forecast import History
 from ems.plan import Intent
 from ems.planner import Planner
@@ -22,10 +24,12 @@ def backtest(
     start: datetime,
     progress: Callable[[int], object] | None = None,
     prices: pd.DataFrame | None = None,
+    events: Sequence[Event] = (),
 ) -> pd.DataFrame:
     """Replays `load_kw` and `pv_kw` from `start`; earlier rows are history. The battery idles in gaps.
 
     The controller knows the row that it is in, as it would from the live meter, and no later one.
+    An `ExtraLoad` is only announced: the rows stay as they are.
     `progress` is told how many more rows are done.
     """
     frame = frame[["load_kw", "pv_kw"]].tz_convert(plant.zone)
@@ -46,8 +50,8 @@ def backtest(
     for window, (now, (load_kw, pv_kw)) in enumerate(zip(starts, windows.to_numpy(), strict=True)):
         if window and schedule.month[window] != schedule.month[window - 1]:
             peaks_kw[:] = 0
-        plan = planner.plan(now, site.soc, site.first_reading_kw(window), peaks_kw, prices=prices)
-        demand_kw = site.run_window(window, plan.intent(0))
+        intent = planner.intent(now, site.soc, site.first_reading_kw(window), peaks_kw, prices, events)
+        demand_kw = site.run_window(window, intent, events)
         period = schedule.demand_period[window]
         peaks_kw[period] = max(peaks_kw[period], demand_kw)
         history.record_window(now, load_kw, pv_kw)
@@ -71,7 +75,7 @@ class _Site:
         net_kw = float(self._net_kw[self._pieces.of_window(window)[0]])
         return None if math.isnan(net_kw) else net_kw
 
-    def run_window(self, window: int, intent: Intent) -> float:
+    def run_window(self, window: int, intent: Intent, events: Sequence[Event]) -> float:
         """Returns the window's demand."""
         battery, import_kwh, known_s = self._plant.battery, 0.0, 0.0
         for piece in self._pieces.of_window(window):
@@ -96,6 +100,9 @@ class _Site:
                 discharge_limit_kw=0 if self._row_sum_kw[row] < 0 else math.inf,
                 export_limit_kw=self._plant.grid.export_limit_kw,
             )
+            if events:
+                middle = datetime.fromtimestamp(self._pieces.start_s[piece] + length_s / 2, UTC)
+                now = replace(now, override_kw=fixed_kw(events, middle))
             power_kw = self.battery_kw[piece] = decide(battery, now, intent).power_kw
             self._row_sum_kw[row] += power_kw
             self.soc += float(battery.soc_change(power_kw, length_s / 3600))

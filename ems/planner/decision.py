@@ -1,0 +1,97 @@
+"""Writes out what was decided: as intent for control, and as the course that is then expected."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from ems.arrays import Floats
+from ems.control.law import Situation, decide
+from ems.forecast import Forecast
+from ems.plan import Intent, Plan
+from ems.planner.account import UNCHARGED_KW
+from ems.planner.horizon import Horizon
+from ems.planner.risk import holding_cost
+from ems.planner.stance import Stance
+from ems.planner.steering import Course
+from ems.plant import Grid
+from ems.steps import STEP_S
+
+
+@dataclass(frozen=True)
+class Decision:
+    grid: Grid
+    horizon: Horizon
+    forecast: Forecast
+    stance: Stance
+    course: Course
+    dispatcher: str
+    cost: float | None = None
+    gap: float | None = None
+
+    def intent(self) -> Intent:
+        return Intent(*(float(each[0]) for each in self._intents(self.forecast.paths_kw[0, :1])))
+
+    def plan(self, now: datetime, soc: float) -> Plan:
+        median_kw = self.forecast.quantile_kw(0.5)
+        level_kw, charge_level_kw, reserve_soc, power_kw = self._intents(median_kw)
+        plan = Plan(
+            start=self.horizon.start,
+            level_kw=level_kw,
+            charge_level_kw=charge_level_kw,
+            reserve_soc=reserve_soc,
+            power_kw=power_kw,
+            soc=self.course.soc[1:],
+            net_kw=median_kw,
+            net_low_kw=self.forecast.quantile_kw(0.1),
+            net_high_kw=self.forecast.quantile_kw(0.9),
+            price_per_kwh=self.horizon.buy_per_kwh,
+            dispatcher=self.dispatcher,
+            cost=self.cost,
+            gap=self.gap,
+        )
+        battery_kw, socs = self._follow(plan, now, soc)
+        return replace(plan, soc=socs, battery_kw=battery_kw)
+
+    def _intents(self, net_kw: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The fields of `Intent`, for as many steps as `net_kw` has."""
+        horizon, stance, course, grid = self.horizon, self.stance, self.course, self.grid
+        count, battery = len(net_kw), course.battery
+        elapsed = horizon.first_step - course.first_step
+        steps = np.minimum(np.arange(elapsed, elapsed + count), len(horizon.slot) - 1)
+        peak, reserve_soc = horizon.peak_of_step[:count], stance.reserve_soc[:count]
+        level_kw, charge_level_kw = stance.level_kw[peak], stance.paid_kw[peak]
+        level_kw[0] = stance.level_now_kw
+        if grid.import_limit_kw is not None:
+            # Only the dispatcher may choose to pay the penalty; a forecast's error may not.
+            limit_kw = np.maximum(course.grid_kw[steps], grid.import_limit_kw)
+            charge_level_kw = np.minimum(charge_level_kw, limit_kw)
+            spared = grid.import_penalty_per_kwh * battery.discharge_efficiency * battery.capacity_kwh
+            if spared > holding_cost(battery, horizon):
+                level_kw = np.minimum(level_kw, limit_kw)
+        if orders := horizon.orders:
+            # As much of a call as the dispatcher found worth answering is held like any other level.
+            answered_kw = np.maximum(course.grid_kw[steps], orders.call_kw[:count])
+            level_kw = np.minimum(level_kw, answered_kw)
+            charge_level_kw = np.minimum(charge_level_kw, answered_kw)
+            reserve_soc = np.maximum(reserve_soc, course.floor_soc[steps])
+        level_kw[level_kw >= UNCHARGED_KW] = charge_level_kw[charge_level_kw >= UNCHARGED_KW] = np.inf
+        return level_kw, charge_level_kw, reserve_soc, course.preferred_kw(steps, net_kw)
+
+    def _follow(self, plan: Plan, now: datetime, soc: float) -> tuple[Floats, Floats]:
+        """Each step's power under the control law, and the state of charge at its end."""
+        battery, orders = self.course.battery, self.horizon.orders
+        powers_kw, socs = np.zeros((2, len(plan.net_kw)))
+        hold_s = STEP_S - now.timestamp() % STEP_S
+        for step, net_kw in enumerate(plan.net_kw.tolist()):
+            seen = Situation(net_kw, soc, hold_s, export_limit_kw=self.grid.export_limit_kw)
+            if orders and orders.floor_soc[step]:
+                spare_kw = battery.power_for(orders.floor_soc[step] - soc, hold_s / 3600)
+                seen = replace(seen, discharge_limit_kw=max(float(spare_kw), 0))
+            power_kw = decide(battery, seen, plan.intent(step)).power_kw
+            if orders and (taken := 1 - orders.available[step]):
+                seen = replace(seen, override_kw=orders.fixed_kw[step] / taken, discharge_limit_kw=np.inf)
+                power_kw += taken * (decide(battery, seen, plan.intent(step)).power_kw - power_kw)
+            soc += float(battery.soc_change(power_kw, hold_s / 3600))
+            powers_kw[step], socs[step], hold_s = power_kw, soc, STEP_S
+        return powers_kw, socs
