@@ -11,15 +11,10 @@ from ems.cli.flags.options import FILE
 from ems.cli.flags.output import Output, check_output, output_options, writing
 from ems.cli.flags.site_setup import Setup, setup_options
 from ems.meterfile import ReadOptions
-from ems.plant import Plant
 from ems.report.terminal import print_blocks, print_json, print_notes, progress
 from ems.studies.backtest.page import backtest_page, summary
-from ems.studies.backtest.replay import backtest
-from ems.studies.backtest.saving import Saving
-from ems.studies.foresight import foresight
+from ems.studies.backtest.study import TRACE_COLUMNS, replayed, saving_of
 from ems.studies.load import Load
-
-TRACE_COLUMNS = ["net_kw", "battery_kw", "grid_kw", "soc"]
 
 
 @click.command()
@@ -37,15 +32,13 @@ def command(source: Source, setup: Setup, out: Path | None, output: Output, read
     """
     check_output(out)
     load = read_load(source, setup, reading, one_year=True)
-    load.check_long_enough_to_plan()
     plant = contracted_plant(source, setup)
-    trace = _replay(load, plant)
+    with progress("Replaying") as advance:
+        trace = replayed(load, plant, advance)
     if out:
         _write_trace(out, trace, load)
     click.echo("Planning with foresight, for the bound", err=True)
-    saving = Saving.of(
-        load, plant, trace, foresight(load.studied(load.net_kw), plant, prices=load.prices).trace
-    )
+    saving = saving_of(load, plant, trace)
 
     if output.as_json:
         print_json(saving.to_json())
@@ -53,19 +46,6 @@ def command(source: Source, setup: Setup, out: Path | None, output: Output, read
         print_blocks(*summary(saving))
     print_notes(saving.notes)
     output.write_report(lambda: backtest_page(saving, setup.site.lead_acid if setup.site else None))
-
-
-def _replay(load: Load, plant: Plant) -> pd.DataFrame:
-    rows, done = len(load.studied(load.import_kw)), 0
-    with progress("Replaying") as advance:
-
-        def count(more: int) -> None:
-            nonlocal done
-            done += more
-            advance(done / rows)
-
-        trace = backtest(load.frame, plant, load.start, progress=count, prices=load.prices)
-    return trace[TRACE_COLUMNS].round(7) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
 def _write_trace(path: Path, trace: pd.DataFrame, load: Load) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from ems import __version__
 from ems.report.charts import Chart
 from ems.report.table import Table
+from ems.report.wording import Caveat
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Page:
     subtitle: str = ""
     stats: Sequence[Stat] = ()
     notes: Sequence[str] = ()
-    """Gaps, assumptions and limits."""
+    """Gaps, assumptions and limits. Those that are a `Caveat` go at the top."""
 
     def html(self) -> str:
         import jinja2
@@ -47,4 +48,5 @@ class Page:
             lstrip_blocks=True,
         )
         environment.tests["table"] = lambda block: isinstance(block, Table)
+        environment.tests["caveat"] = lambda note: isinstance(note, Caveat)
         return environment.get_template("page.html").render(page=self, version=__version__)

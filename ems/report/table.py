@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 NUMERIC = re.compile(r"[-+]?(\d[\d,.]*(e[-+]?\d+)?)? ?[%a-zA-Z]{0,5}")
+PHONE_CHARACTERS = 44
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,14 @@ class Table:
             index > 0 and all(map(NUMERIC.fullmatch, cells)) and not any(map(str.isalpha, cells))
             for index, cells in enumerate(columns)
         ]
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a phone would cut it, even with its words wrapped. There, each row becomes a card."""
+        rows = (self.headers, *self.rows, *([self.footer] if self.footer else []))
+        words = (" ".join(column).split(" ") for column in zip(*rows, strict=True))
+        widths = [max(map(_width, each)) + 1 for each in words]
+        return max(widths[0], 9) + sum(widths[1:]) > PHONE_CHARACTERS
 
     def __str__(self) -> str:
         footer = [self.footer] if self.footer else []

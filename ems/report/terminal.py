@@ -14,6 +14,7 @@ import numpy as np
 
 from ems.progress import Progress
 from ems.report.table import Table
+from ems.report.wording import Caveat
 
 LINE_WIDTH = 100
 FIRST_PROGRESS_S, PROGRESS_EVERY_S = 1, 10
@@ -41,8 +42,9 @@ def print_blocks(*blocks: str | Table) -> None:
 
 
 def print_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        click.echo(_wrap(f"Note: {note}", indent="  "), err=True)
+    for note in dict.fromkeys(notes):
+        kind = "Warning" if isinstance(note, Caveat) else "Note"
+        click.echo(_wrap(f"{kind}: {note}", indent="  "), err=True)
 
 
 def _wrap(text: str, indent: str = "") -> str:

@@ -7,6 +7,12 @@ from ems.tariff.contract import KIND_WORDS
 UNKNOWN = "-"
 
 
+class Caveat(str):
+    """A note without which the result would mislead. A page shows it beside the headline."""
+
+    __slots__ = ()
+
+
 def number(value: float | None, decimals: int = 0, *, signed: bool = False) -> str:
     if value is None or not math.isfinite(value):
         return UNKNOWN

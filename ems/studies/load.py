@@ -11,6 +11,8 @@ from ems.tariff import Tariff
 from ems.tariff.usage import Usage, measure
 from ems.tariff.windows import WINDOW_HOURS, to_windows
 
+DEFAULT_ZONE = "Asia/Taipei"
+
 
 @dataclass(frozen=True)
 class Load:
@@ -42,8 +44,11 @@ class Load:
         grid_kw = windows["grid_kw"].fillna(windows["net_kw"])
         if (grid_kw.notna() & windows["grid_kw"].isna()).any():
             note = "Where the battery's power was not recorded, the grid is taken to have met the net load."
-            load = replace(load, notes=(*load.notes, note))
+            load = load.noting(note)
         return replace(load, import_kw=grid_kw.clip(lower=0), export_kw=(-grid_kw).clip(lower=0))
+
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -91,7 +96,7 @@ class Load:
             return self
         year = self.between(start, pd.Timestamp(after.start))
         note = f"The last twelve whole months are studied, {year.span}. --from and --to choose another span."
-        return replace(year, notes=(*year.notes, note))
+        return year.noting(note)
 
     def check_long_enough_to_plan(self) -> None:
         known_hours = to_windows(self.studied(self.import_kw)).known_hours

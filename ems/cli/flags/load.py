@@ -20,6 +20,7 @@ from ems.meterfile.table.dates import YEARS
 from ems.plant import Plant
 from ems.report.terminal import progress
 from ems.site import Site
+from ems.studies.caveats import SYNTHETIC_LOAD, says_it_is_synthetic
 from ems.studies.load import Load
 from ems.studies.wind_speed import SPEED, read_wind_speed, with_wind
 from ems.tariff import Contract
@@ -84,7 +85,7 @@ def read_load(
     load = load.between(start, end)
     if one_year and start is None:
         load = load.last_whole_year(plant.tariff)
-    return _with_prices(load, setup, reading)
+    return _with_prices(load, setup, reading).noting(*setup.notes)
 
 
 def contracted_plant(source: Source, setup: Setup) -> Plant:
@@ -111,6 +112,8 @@ def _from_file(path: Path, setup: Setup, reading: ReadOptions) -> Load:
     meter = read_meter(path, setup.plant.zone, reading)
     if setup.site and setup.site.wind:
         meter = with_wind(meter, read_wind_speed(path, setup.plant.zone, reading), setup.site.wind)
+    if says_it_is_synthetic(path):
+        return Load.of(f"{path.name} (synthetic)", meter).noting(SYNTHETIC_LOAD)
     return Load.of(path.name, meter)
 
 
@@ -122,8 +125,8 @@ def _from_sample(setup: Setup) -> Load:
     meter = Meter.from_frame(frame[["load_kw", "pv_kw"]])
     if setup.site and setup.site.wind:
         meter = with_wind(meter, frame[SPEED], setup.site.wind)
-    notes = ("The load is synthetic. These figures describe no real site.",)
-    return replace(Load.of(str(synthetic), meter), start=pd.Timestamp(SAMPLE_FROM, tz=zone), notes=notes)
+    load = Load.of(str(synthetic), meter).noting(SYNTHETIC_LOAD)
+    return replace(load, start=pd.Timestamp(SAMPLE_FROM, tz=zone))
 
 
 def _from_store(
@@ -156,7 +159,7 @@ def _with_prices(load: Load, setup: Setup, reading: ReadOptions) -> Load:
     if path := setup.prices_file or (site_prices and site_prices.file):
         read = read_price_file(path, setup.plant.zone, reading.for_another_file())
         notes = (f"{path.name}: {warning}" for warning in read.warnings)
-        return replace(load, prices=read.frame, notes=(*load.notes, *notes))
+        return replace(load, prices=read.frame).noting(*notes)
     if setup.site and site_prices:
         from ems.telemetry.prices_and_hints import read_prices
 

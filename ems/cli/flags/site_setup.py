@@ -13,10 +13,11 @@ from ems.plant import DISPATCHER_NAMES, Plant
 from ems.report.terminal import print_notes
 from ems.report.wording import words
 from ems.site import Site, load_site
+from ems.studies.bill.page import tariff_note
+from ems.studies.caveats import default_tariff_caveat
+from ems.studies.load import DEFAULT_ZONE
 from ems.tariff import DEFAULT_TARIFF, Contract, Tariff, load_tariff, shipped_tariffs
 from ems.tariff.contract import CONTRACT_KINDS, MAX_CONTRACT_KW
-
-DEFAULT_ZONE = "Asia/Taipei"
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Setup:
     site: Site | None
     prices_file: Path | None
     contract_flags: dict[str, float]
+    notes: tuple[str, ...] = ()
+    """What the prices rest on."""
 
     @property
     def has_contract(self) -> bool:
@@ -98,7 +101,15 @@ def _build_setup(config: Path | None, prices: Path | None = None, **flags: Any) 
         planning=base.planning.model_copy(update=given(dispatcher="dispatcher")),
     )
     tariff.check_contract(plant.contract)
-    return Setup(plant, site, prices, capacities)
+    notes = _price_notes(tariff, config, flags["tariff"]) if "tariff" in flags else ()
+    return Setup(plant, site, prices, capacities, notes)
+
+
+def _price_notes(tariff: Tariff, config: Path | None, flag: str | None) -> tuple[str, ...]:
+    if tariff.name == DEFAULT_TARIFF and flag is None:
+        why = f"{config.name} keeps the reference tariff" if config else "No --tariff was given"
+        return (default_tariff_caveat(why),)
+    return (tariff_note(tariff),) if tariff.spec.source and tariff.name not in shipped_tariffs() else ()
 
 
 def _carried_over(contract: Contract, tariff: Tariff) -> Contract:

@@ -33,6 +33,8 @@ class Ageing:
     battery_price: float | None = None
     wear_cost: float | None = None
     saving_net_of_wear: float | None = None
+    health_lost_a_year: float | None = None
+    """By cycling, as a share of the new capacity."""
     expected_life_years: float | None = None
     """Until the cycling wears it out, or its calendar life ends."""
     payback_years: float | None = None
@@ -41,8 +43,12 @@ class Ageing:
     """The saving over its life less its price, as a share of its price. Nothing is discounted."""
 
 
-def ageing(soc: pd.Series, battery: Battery, saving: float, days: float) -> Ageing:
-    """`saving` is what the battery took off the bill in so many `days` of data."""
+def ageing(soc: pd.Series, battery: Battery, saving: float, days: float, saving_a_year: float) -> Ageing:
+    """`saving` came off the bill, under one contract, in so many `days` of data.
+
+    `saving_a_year` is against no battery at its own contract. It is before wear, which is the price being
+    used up: a payback net of wear would count the price twice.
+    """
     path = soc.dropna().to_numpy()
     depths, counts = rainflow(path)
     in_band, _ = np.histogram(np.minimum(depths.round(4), 1), DEPTH_EDGES, weights=counts)
@@ -62,7 +68,8 @@ def ageing(soc: pd.Series, battery: Battery, saving: float, days: float) -> Agei
         battery_price=price,
         wear_cost=wear_cost,
         saving_net_of_wear=saving - wear_cost,
+        health_lost_a_year=life_used / years * (1 - battery.wear.end_of_life_health),
         expected_life_years=life_years,
-        payback_years=price / saving * years if saving > NOTHING_TO_SAVE else None,
-        return_on_investment=(saving / years * life_years - price) / price if price else None,
+        payback_years=price / saving_a_year if saving_a_year > NOTHING_TO_SAVE else None,
+        return_on_investment=(saving_a_year * life_years - price) / price if price else None,
     )

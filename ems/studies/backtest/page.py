@@ -5,27 +5,31 @@ from ems.plant import Plant
 from ems.report import Page, Section, Stat, Table, number, percent
 from ems.report.charts import WITH, WITHOUT
 from ems.report.load_charts import duration_chart, heat_map, peak_days_chart
-from ems.report.money import LINE_NAMES, Money, line_name, quantity
+from ems.report.money import LINE_NAMES, line_name, quantity
 from ems.studies.backtest.ageing import NOTHING_TO_SAVE
-from ems.studies.backtest.ageing_page import ageing_blocks
+from ems.studies.backtest.ageing_page import ageing_blocks, health_charts
 from ems.studies.backtest.lead_acid_page import lead_acid_section
-from ems.studies.backtest.saving import Saving
+from ems.studies.backtest.saving import Outcome, Saving
+from ems.studies.backtest.supply_page import baselines, supply_sections
 from ems.studies.bill.charts import peaks_chart, savings_chart
 from ems.studies.bill.page import parts_section, tariff_note
+from ems.studies.caveats import covers_whole_years
 from ems.studies.contract.advice import Curve
 from ems.studies.contract.chart import contract_chart
-from ems.studies.contract.cheapest import Offer, best_contract
+from ems.studies.contract.cheapest import Offer
 
 FORESIGHT = "Perfect foresight"
 
 
 def summary(saving: Saving) -> list[str | Table]:
     """For the terminal."""
-    tables = _comparison(saving), _net(saving)
     return [
         _heading(saving),
-        *tables,
         _headline(saving),
+        _comparison(saving),
+        _net(saving),
+        *_share(saving),
+        *baselines(saving, saving.money),
         _use(saving),
         *_wear(saving),
         *_contract_hint(saving),
@@ -33,7 +37,7 @@ def summary(saving: Saving) -> list[str | Table]:
 
 
 def backtest_page(saving: Saving, lead_acid: LeadAcid | None = None) -> Page:
-    money, tariff, contract = _money(saving), saving.plant.tariff, saving.plant.contract
+    money, tariff, contract = saving.money, saving.plant.tariff, saving.plant.contract
     bills = {WITHOUT: saving.without.bill, WITH: saving.with_battery.bill}
     powers_kw = {WITHOUT: saving.without.grid_kw, WITH: saving.with_battery.grid_kw}
     method = (
@@ -41,30 +45,41 @@ def backtest_page(saving: Saving, lead_acid: LeadAcid | None = None) -> Page:
         "known live. Foresight is a yardstick: the best plan for a load known in advance, which no real "
         "controller has."
     )
-    by_month = savings_chart(saving.without.bill, saving.with_battery.bill, saving.bound.bill, money)
+    by_month = savings_chart(saving.unaided.bill, saving.with_battery.bill, saving.bound.bill, money)
     sections = [
-        Section("What the battery saves", [method, _comparison(saving), by_month, _net(saving)]),
+        Section(
+            "What the battery saves", [method, _comparison(saving), _net(saving), *_share(saving), by_month]
+        ),
+        *supply_sections(saving, money),
         Section(
             "How it does so", [_use(saving), peak_days_chart(saving.trace, contract), heat_map(powers_kw)]
         ),
         Section("Peaks", [peaks_chart(bills, tariff), duration_chart(powers_kw, contract)]),
         *_contract_sections(saving),
-        Section("Wear", _wear(saving)),
+        Section("Wear", [*_wear(saving), *health_charts(saving.ageing, saving.plant.battery.wear)]),
         parts_section("The bill with the battery", saving.with_battery.bill, tariff),
     ]
     if lead_acid:
         sections.append(lead_acid_section(saving.trace, saving.plant, lead_acid, saving.load.prices))
-    stats = [
-        Stat("Saving", money(saving.gain.saving), f"{percent(saving.share_of_bill)} of the bill"),
+    notes = [*saving.notes, battery_note(saving.plant), tariff_note(tariff)]
+    return Page(
+        "What the battery earns", _headline(saving), sections, _heading(saving), _stats(saving), notes
+    )
+
+
+def _stats(saving: Saving) -> list[Stat]:
+    money, possible = saving.money, saving.bound_net_saving
+    same = Stat("At the same contract", money(saving.gain.saving), "not the true saving")
+    return [
+        Stat("Net saving", money(saving.net_saving), f"{percent(saving.share_of_bill)} of the bill"),
+        *([same] if _contracts_differ(saving) else []),
         Stat(
             "Share of the possible",
-            percent(saving.share_of_bound, 0),
-            f"foresight nets {money(saving.bound_gain.net)}",
+            percent(saving.net_share_of_bound, 0),
+            f"foresight nets {money(possible)}",
         ),
         Stat("Full cycles", number(saving.ageing.equivalent_full_cycles, 1), "of its whole capacity"),
     ]
-    notes = [*saving.notes, battery_note(saving.plant), tariff_note(tariff)]
-    return Page("What the battery earns", _headline(saving), sections, _heading(saving), stats, notes)
 
 
 def battery_note(plant: Plant) -> str:
@@ -77,10 +92,6 @@ def battery_note(plant: Plant) -> str:
     )
 
 
-def _money(saving: Saving) -> Money:
-    return Money.like(saving.without.bill, saving.plant.tariff)
-
-
 def _heading(saving: Saving) -> str:
     plant = saving.plant
     contract = f", contract {plant.contract}" if plant.tariff.contract_kinds else ""
@@ -88,43 +99,58 @@ def _heading(saving: Saving) -> str:
     return f"{where}, on {plant.tariff.name}{contract}, dispatcher {plant.planning.dispatcher}"
 
 
+def _contracts_differ(saving: Saving) -> bool:
+    return saving.unaided.contract != saving.plant.contract
+
+
 def _headline(saving: Saving) -> str:
-    money, amount = _money(saving), saving.gain.saving
-    effect = f"saves {money(amount)}" if amount >= 0 else f"costs {money(-amount)} more"
+    money, amount = saving.money, saving.net_saving
+    effect = f"saves {money(amount)}" if amount >= 0 else f"loses {money(-amount)}"
     if abs(amount) < NOTHING_TO_SAVE:
-        effect = "leaves the bill as it was"
+        effect = "saves nothing"
     elif saving.share_of_bill is not None:
-        effect += f", {percent(abs(saving.share_of_bill))} of the bill"
-    if saving.share_of_bound is None:
-        return f"The battery {effect}. Even perfect foresight has no net saving here."
-    share = percent(saving.share_of_bound)
-    return f"The battery {effect}. Its net saving is {share} of what perfect foresight would reach."
+        effect += f" ({percent(abs(saving.share_of_bill))} of the bill)"
+    if saving.plant.battery.wear:
+        effect += f" after {money(saving.gain.wear)} of wear"
+    if not _contracts_differ(saving):
+        return f"The battery {effect}."
+    return f"The battery {effect}, against no battery at its own best contract of {saving.unaided.contract}."
+
+
+def _share(saving: Saving) -> list[str]:
+    if saving.net_share_of_bound is None:
+        return ["Even perfect foresight has no net saving here."]
+    share = percent(saving.net_share_of_bound)
+    return [f"With what is left in store counted, the net saving is {share} of perfect foresight's."]
 
 
 def _net(saving: Saving) -> Table:
-    money, gains = _money(saving), (saving.gain, saving.bound_gain)
+    money, gains = saving.money, (saving.gain, saving.bound_gain)
+    differ, penalties = _contracts_differ(saving), saving.without.total - saving.unaided.total
     lines = {
-        "Off the bill": [each.saving for each in gains],
+        "Off the bill" + " at the same contract" * differ: [each.saving for each in gains],
+        "A better contract alone would save": [-penalties] * 2 * differ,
         "Wear": [-each.wear for each in gains] if saving.plant.battery.wear else [],
-        "Change in stored energy": [-each.charge_used for each in gains],
     }
     return Table(
         [money.currency, WITH, FORESIGHT],
         [[name, *map(money.bare, amounts)] for name, amounts in lines.items() if amounts],
-        ["Net saving", *(money.bare(each.net) for each in gains)],
-        "The battery may end fuller or emptier than it began. That energy counts at the lowest price.",
+        ["Net saving", money.bare(saving.net_saving), money.bare(saving.bound_net_saving)],
     )
 
 
 def _comparison(saving: Saving) -> Table:
-    money, outcomes = _money(saving), (saving.without, saving.with_battery, saving.bound)
+    money, tariff = saving.money, saving.plant.tariff
+    cases: dict[str, Outcome] = {WITHOUT: saving.without}
+    if _contracts_differ(saving):
+        cases = {"No battery, best contract": saving.unaided, "No battery, same contract": saving.without}
+    outcomes = (cases := cases | {WITH: saving.with_battery, FORESIGHT: saving.bound}).values()
     rows = [
-        [line_name(line, saving.plant.tariff), *(money.bare(each.lines.get(line, 0)) for each in outcomes)]
+        [line_name(line, tariff), *(money.bare(each.lines.get(line, 0)) for each in outcomes)]
         for line in LINE_NAMES
         if any(abs(each.lines.get(line, 0)) > NOTHING_TO_SAVE for each in outcomes)
     ]
-    headers = [money.currency, WITHOUT, WITH, FORESIGHT]
-    return Table(headers, rows, ["Total", *(money.bare(each.total) for each in outcomes)])
+    return Table([money.currency, *cases], rows, ["Total", *(money.bare(each.total) for each in outcomes)])
 
 
 def _use(saving: Saving) -> str:
@@ -137,29 +163,33 @@ def _use(saving: Saving) -> str:
 
 
 def _wear(saving: Saving) -> list[str | Table]:
-    return ageing_blocks(saving.ageing, _money(saving))
+    return ageing_blocks(saving.ageing, saving.money)
 
 
 def _contract_hint(saving: Saving) -> list[str]:
-    gain = saving.with_battery.bill.total - saving.rebilled.total
-    if not saving.plant.tariff.contract_kinds or gain < 0.01:
+    if not saving.plant.tariff.contract_kinds:
         return []
-    return [
-        f"For these months, the same run would have cost {_money(saving)(gain)} less under a contract of "
-        f"{saving.rebilled.contract}."
-    ]
+    if not covers_whole_years(saving.without.usage):
+        return [
+            "A contract must suit every season, so these days can't choose one. Run `ems contract` on a year."
+        ]
+    if (gain := saving.with_battery.bill.total - saving.rebilled.total) < 0.01:
+        return []
+    return [f"The same run would have cost {saving.money(gain)} less under {saving.rebilled.contract}."]
 
 
 def _contract_sections(saving: Saving) -> list[Section]:
-    tariff, contract = saving.plant.tariff, saving.plant.contract
+    tariff, contract, unaided = saving.plant.tariff, saving.plant.contract, saving.unaided
     if not tariff.contract_kinds:
         return []
-    unaided = best_contract(saving.without.usage, tariff)
+    best = {
+        WITHOUT: (unaided.usage, Offer(unaided.contract, unaided.bill.total)),
+        WITH: (saving.with_battery.usage, saving.rebilled),
+    }
     curves = {
-        WITHOUT: (Curve.through(unaided.contract, saving.without.usage, tariff), unaided),
-        WITH: (Curve.through(saving.rebilled.contract, saving.with_battery.usage, tariff), saving.rebilled),
+        name: (Curve.through(each.contract, usage, tariff), each) for name, (usage, each) in best.items()
     }
     present = [Offer(contract, each.bill.total) for each in (saving.without, saving.with_battery)]
-    caption = "The same two runs, billed under other contracts. The dots mark the lowest bills."
-    chart = contract_chart(curves, _money(saving), caption, {"Present contract": present})
+    caption = "The same two runs, billed under other contracts. The dots mark these days' lowest bills."
+    chart = contract_chart(curves, saving.money, caption, {"Present contract": present})
     return [Section("The contract", [*_contract_hint(saving), chart])]

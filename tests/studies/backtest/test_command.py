@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -27,6 +29,36 @@ def test_the_trace_and_the_figures_agree(ems, meter, tmp_path):
     assert result["share_of_bound"] == pytest.approx(net_saving / result["bound"]["net_saving"])
     assert result["cycles"] == pytest.approx(trace["battery_kw"].clip(lower=0).sum() / 4 / 0.85 / 1260)
     assert (tmp_path / "backtest.html").read_text().count("<svg") == 7
+
+
+def test_the_headline_counts_no_penalty_that_nobody_would_pay(ems, meter):
+    flags = (meter, "--contract-kw", 600, *QUICK)
+    result, best = (
+        ems.json("backtest", *flags),
+        ems.json("contract", *flags, "--no-battery")["without_battery"],
+    )
+    assert result["baseline"]["contract"] == best["contract"]
+    assert result["net_saving"] == pytest.approx(best["total"] - result["with_battery"]["total"])
+    assert result["net_saving"] < result["saving"] / 2
+
+    printed = ems("backtest", *flags)
+    assert f"The battery saves {result['net_saving']:,.0f} NTD" in printed.stdout
+    assert re.search(f"at the same contract +{result['saving']:,.0f}", printed.stdout)
+    assert "can't choose one" in printed.stdout
+    assert "Warning: The data covers parts of 2 billing months" in printed.stderr
+
+
+def test_payback_is_on_the_true_saving(ems, meter, tmp_path):
+    wear = 'battery.wear = { model = "linear", price_per_kwh = 7000, health_loss_per_cycle = 1e-5 }'
+    (tmp_path / "site.toml").write_text(f'zone = "Asia/Taipei"\ntariff = "ncue-2020"\n{wear}')
+    result = ems.json("backtest", meter, "--config", "site.toml", "--contract-kw", 600, *QUICK)
+    before, after = result["baseline"], result["with_battery"]
+    assert result["net_saving"] == pytest.approx(before["total"] - after["total"] - after["wear"])
+    assert after["wear"] > 0
+    # Two days bear two months' demand charges.
+    demand = sum(before[line] - after[line] for line in ("basic", "excess"))
+    a_year = demand * 12 / 2 + (before["energy"] - after["energy"]) * 365.25 / 2
+    assert result["ageing"]["payback_years"] == pytest.approx(7000 * 1260 / a_year)
 
 
 def test_rows_that_the_input_lacks_are_not_in_the_trace(ems, meter, tmp_path):

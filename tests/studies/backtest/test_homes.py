@@ -59,5 +59,9 @@ def test_a_backtest_reports_wear_and_payback(name, tmp_path):
     else:
         assert ageing["wear_cost"] > 0
         assert ageing["payback_years"] == pytest.approx(2280 / result["saving"] / 365.25, rel=1e-4)
+    assert result["net_saving"] == pytest.approx(ageing["saving_net_of_wear"], abs=1e-5)
+    assert result["grid_only"]["total"] > result["baseline"]["total"]
+    for shown in ("The grid alone", "Wind or PV", "State of health"):
+        assert shown in report.read_text()
     assert "Return on investment" in report.read_text()
     assert ("Voltage, V" in report.read_text()) == (name == "wind-home")
