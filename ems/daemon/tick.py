@@ -8,6 +8,7 @@ from ems.control.alarms import AlarmBook, Effect, Fault, Faults
 from ems.control.controller import Command, Controller, Orders
 from ems.control.modes import Mode, choose_mode
 from ems.control.snapshot import Wiring
+from ems.daemon.accounts.bill_so_far import BillSoFar
 from ems.daemon.accounts.bookkeeper import Bookkeeper
 from ems.daemon.devices.meters import Inputs
 from ems.daemon.devices.outputs import Outputs
@@ -23,6 +24,7 @@ from ems.daemon.runtime.ports import Ports
 from ems.daemon.state.database import StateDatabase
 from ems.daemon.view import Override, View
 from ems.daemon.view_builder import ViewBuilder, site_facts
+from ems.language import catalogue
 from ems.site import Site
 
 SOURCE = "the API"
@@ -48,6 +50,8 @@ class Daemon:
         database = StateDatabase(site.state_dir)
         stored = database.load()
         self._audit = audit = AuditTrail(site.zone, plant.battery.power_kw, clock, database)
+        audit.close_alarms(stored)
+        catalogue("zh-TW")  # read now, and not by the tick at its first alarm
         self._overrides = Overrides(plant.battery.power_kw, clock, database, audit, keeps=not dry_run)
         if stored.override:
             self._overrides.resume(stored.override)
@@ -60,11 +64,24 @@ class Daemon:
         )
         hold_s = max(site.modbus.revert_s if site.modbus else 0, site.mqtt.valid_for_s if site.mqtt else 0)
         self._controller = Controller(plant, wiring, site.control, hold_s, dry_run)
-        self._books = Bookkeeper(site, plant, ports, lanes, database, stored, audit)
+        self._books = Bookkeeper(
+            plant,
+            ports,
+            lanes,
+            database,
+            stored,
+            audit,
+            has_records=site.influxdb is not None,
+            dry_run=dry_run,
+        )
         if stored.open_window:
             self._controller.meter.resume(stored.open_window)
         self._inputs, self._outputs = Inputs(site, ports, lanes), Outputs(site, ports, lanes, dry_run)
-        self._coordinator = Coordinator(site, plant, ports, lanes, self._books, audit, self._controller)
+        own_contract = getattr(site, "contract_without_battery", None) or plant.contract
+        so_far = BillSoFar(plant, own_contract, database, lanes)
+        self._coordinator = Coordinator(
+            site, plant, ports, lanes, self._books, audit, self._controller, so_far
+        )
         self._availability, self._alarms = Availability(plant.battery), AlarmBook()
         facts = site_facts(site, plant, dry_run, simulated)
         self._views = ViewBuilder(
@@ -184,7 +201,9 @@ class Daemon:
             override_kw = override.power_kw if override else None
             orders = Orders(intent, override_kw, status.charge_limit_kw, status.discharge_limit_kw)
         command = self._controller.decide(mode, faults, orders)
-        self._controller.look_ahead(ledger.paid_kw[ledger.month.period_at(now.timestamp())], faults)
+        paid_kw = ledger.paid_kw[ledger.month.period_at(now.timestamp())]
+        self._controller.look_ahead(paid_kw, faults)
+        self._books.hindrances.note(mode, command, self._controller.snapshot, faults, paid_kw)
         return command
 
     def _report(

@@ -124,7 +124,13 @@ class Month:
     bill_so_far: float | None = None
     bill_projected: float | None = None
     saving: float | None = None
-    """The bill so far of the net load alone, less the bill so far."""
+    """The bill so far of the net load alone, less the bill so far: both at the site's contract."""
+    net_saving: float | None = None
+    """The same against the contract that the site would have with no battery, and less wear."""
+    wear: float | None = None
+    """None where it is not priced."""
+    contract_without_battery_kw: float | None = None
+    """The regular one, where the site file names another contract than the site's own."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ import pytest
 from ems.daemon.state import database
 from ems.daemon.state.database import StateDatabase, read_audit
 from ems.daemon.state.rows import AuditEntry, WindowRow
+from ems.daemon.state.schema import TABLES
 from ems.errors import EmsError, InputError
 from ems.tariff import bill
 from harness.rig import WEEKDAY_MORNING, Rig
@@ -158,19 +159,19 @@ def full_disk(*arguments, **options):
 
 def test_a_file_from_a_newer_version_is_refused_and_left_alone(tmp_path):
     with closing(sqlite3.connect(tmp_path / "state.sqlite")) as connection:
-        connection.execute("PRAGMA user_version = 2")
-    with pytest.raises(EmsError, match="version 2 needs a newer"):
+        connection.execute("PRAGMA user_version = 3")
+    with pytest.raises(EmsError, match="version 3 needs a newer"):
         StateDatabase(tmp_path).load()
     assert [path.name for path in tmp_path.iterdir()] == ["state.sqlite"]
 
 
 def test_the_audit_trail_and_the_windows_are_bounded(tmp_path, monkeypatch):
     monkeypatch.setattr(database, "MAX_AUDIT_ENTRIES", 50)
-    monkeypatch.setattr(database, "MAX_WINDOWS", 20)
+    monkeypatch.setitem(TABLES, WindowRow, TABLES[WindowRow]._replace(kept=20))
     kept = StateDatabase(tmp_path)
     for number in range(120):
         kept.put_audit(AuditEntry(number, "setpoint", 1.0, "plan"))
-        kept.put_window(WindowRow(900 * number, "metered"))
+        kept.put(WindowRow(900 * number, "metered"))
         kept.flush()
     assert [entry.time_s for entry in read_audit(tmp_path, 1000)] == list(range(70, 120))
     assert sorted(kept.load().windows) == [900 * number for number in range(100, 120)]
@@ -181,7 +182,7 @@ import itertools, pathlib, sys
 from ems.daemon.state.database import *
 database = StateDatabase(pathlib.Path(sys.argv[1]))
 for number in itertools.count(max(database.load().windows, default=0) + 1):
-    database.put_window(WindowRow(number, "metered"))
+    database.put(WindowRow(number, "metered"))
     database.put_fact("lost_before_s", number)
     database.flush()
     print(number, flush=True)

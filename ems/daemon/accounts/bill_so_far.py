@@ -9,12 +9,14 @@ import pandas as pd
 
 from ems.arrays import Floats
 from ems.daemon.accounts.month_peaks import PeakLedger
+from ems.daemon.accounts.savings import Terms, work_out_savings
 from ems.daemon.runtime.background import Errand, Lanes
-from ems.daemon.state.rows import WindowRow
+from ems.daemon.state.database import StateDatabase
+from ems.daemon.state.rows import MonthRow, WindowRow
 from ems.daemon.view import ClosedWindow, Month, Peak
 from ems.plant import Plant
 from ems.steps import STEPS_PER_DAY
-from ems.tariff import bill
+from ems.tariff import Contract
 
 PATIENCE_S = 60.0
 # A bill is projected once this many windows, a day's worth, are known.
@@ -30,13 +32,22 @@ class _Copy:
     times: pd.DatetimeIndex
     grid_kw: Floats
     net_kw: Floats
+    rows: dict[int, WindowRow]
     last_day: list[WindowRow]
     prices: pd.DataFrame | None
 
 
 class BillSoFar:
-    def __init__(self, plant: Plant, lanes: Lanes) -> None:
-        self._plant = plant
+    def __init__(
+        self, plant: Plant, contract_without_battery: Contract, database: StateDatabase, lanes: Lanes
+    ) -> None:
+        self._plant, self._database = plant, database
+        self._terms = Terms(
+            tariff=plant.tariff.name,
+            contract=plant.contract,
+            contract_without_battery=contract_without_battery,
+        )
+        self._saved_terms: MonthRow | None = None
         self._errand = Errand(lanes, "accounts", PATIENCE_S, PATIENCE_S)
         self._revision = 0
         self.month: Month | None = None
@@ -57,30 +68,53 @@ class BillSoFar:
             )
         )
         grid_kw, net_kw = month.grid_kw.copy(), month.net_kw.copy()
-        books = _Copy(month.month.label, peaks, month.times, grid_kw, net_kw, ledger.last_day(now_s), prices)
+        books = _Copy(
+            month.month.label,
+            peaks,
+            month.times,
+            grid_kw,
+            net_kw,
+            ledger.rows.copy(),
+            ledger.last_day(now_s),
+            prices,
+        )
         self._errand.attempt(partial(self._work_out, books), self._take)
 
     def _take(self, worked_out: tuple[Month, tuple[ClosedWindow, ...]]) -> None:
         self.month, self.past = worked_out
 
     def _work_out(self, books: _Copy) -> tuple[Month, tuple[ClosedWindow, ...]]:
+        terms = MonthRow(books.label, self._terms.with_prices(books.times, books.prices).model_dump_json())
+        if terms != self._saved_terms:
+            self._saved_terms = terms
+            self._database.put(terms)
         return self._month(books), self._past(books)
 
     def _month(self, books: _Copy) -> Month:
         """The projection carries on the mean cost of energy so far, and assumes no higher peak."""
-        known = np.isfinite(books.grid_kw)
-        if not known.any():
+        rows = (books.rows.get(int(time_s)) for time_s in books.times.as_unit("s").astype("int64"))
+        columns = {"grid_kw": books.grid_kw, "net_kw": books.net_kw, "soc": [row and row.soc for row in rows]}
+        own_contract, peaks_kw = self._terms.contract_without_battery, [peak.grid_kw for peak in books.peaks]
+        windows = pd.DataFrame(columns, books.times, dtype=float)
+        savings = work_out_savings(self._plant, own_contract, windows, np.array(peaks_kw), books.prices)
+        if savings is None:
             return Month(books.label, books.peaks)
-        plant = self._plant
-        actual, unaided = (
-            bill(pd.Series(power_kw, books.times), plant.tariff, plant.contract, prices=books.prices).months[
-                0
-            ]
-            for power_kw in (books.grid_kw, np.where(known, books.net_kw, np.nan))
-        )
+        actual, known = savings.bill, np.isfinite(books.grid_kw)
         energy = actual.energy - abs(actual.export_credit or 0)
-        projected = actual.total + energy * (1 / known.mean() - 1) if known.sum() >= PROJECT_FROM else None
-        return Month(books.label, books.peaks, actual.total, projected, unaided.total - actual.total)
+        return Month(
+            books.label,
+            books.peaks,
+            bill_so_far=actual.total,
+            bill_projected=actual.total + energy * (1 / known.mean() - 1)
+            if known.sum() >= PROJECT_FROM
+            else None,
+            saving=savings.same_contract_saving,
+            net_saving=savings.net_saving,
+            wear=savings.wear if self._plant.battery.wear else None,
+            contract_without_battery_kw=None
+            if own_contract == self._plant.contract
+            else own_contract.regular_kw,
+        )
 
     def _past(self, books: _Copy) -> tuple[ClosedWindow, ...]:
         if not books.last_day:

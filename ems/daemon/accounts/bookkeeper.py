@@ -8,9 +8,12 @@ from functools import partial
 import pandas as pd
 
 from ems.control.alarms import Fault, Faults
+from ems.control.warning import TOLERANCE
 from ems.control.window import Metered, Powers, Tally, WindowMeter, window_start_s
 from ems.daemon.accounts.battery_wear import BatteryWear
+from ems.daemon.accounts.hindrance import HindranceWatch
 from ems.daemon.accounts.month_peaks import Origin, PeakLedger
+from ems.daemon.accounts.recall import Recall
 from ems.daemon.operator.audit_trail import AuditTrail
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.runtime.ports import Ports
@@ -18,7 +21,6 @@ from ems.daemon.state.database import StateDatabase
 from ems.daemon.state.rows import Stored, WindowRow
 from ems.language import say
 from ems.plant import Plant
-from ems.site import Site
 from ems.steps import STEP_S
 
 SAVE_EVERY_S = 10.0
@@ -30,32 +32,42 @@ REBUILT_ALARM_S = 3600.0
 class Bookkeeper:
     def __init__(
         self,
-        site: Site,
         plant: Plant,
         ports: Ports,
         lanes: Lanes,
         database: StateDatabase,
         stored: Stored,
         audit: AuditTrail,
+        *,
+        has_records: bool,
+        dry_run: bool,
     ) -> None:
-        self._site, self._ports, self._lanes, self._database, self._audit = (
-            site,
-            ports,
-            lanes,
-            database,
-            audit,
-        )
+        self._ports, self._lanes, self._database, self._audit = ports, lanes, database, audit
         self._clock = lanes.clock
-        self._state, self._samples = Errand(lanes, "disk", PATIENCE_S), Errand(lanes, "disk", PATIENCE_S)
+        self._state, self._samples, self._backlog = (Errand(lanes, "disk", PATIENCE_S) for _ in range(3))
         self._records = Errand(lanes, "records", PATIENCE_S)
         self._saved_s = self._flushed_s = self._rebuilt_s = -math.inf
         self._damaged_copy: object = None
-        self.ledger = PeakLedger(plant, self._clock.time(), stored.windows, database.put_window)
-        self.ledger.lost_before_s = stored.lost_before_s
+        self.ledger = PeakLedger(plant, self._clock.time(), stored.windows, database.put)
+        self._recall = Recall(self.ledger, database, stored, ports.recorder if has_records else None, lanes)
         self.health = BatteryWear(plant.battery, database, stored.usage)
+        self.hindrances = HindranceWatch(plant.battery, dry_run)
 
-    def close_window(self, window: Metered, soc: float | None, level_kw: float | None) -> WindowRow:
-        row = self.ledger.close(window, soc, level_kw)
+    def close_window(
+        self, window: Metered, soc: float | None, level_kw: float | None, forecast_kw: float | None
+    ) -> WindowRow:
+        passed_level = level_kw is not None and window.demand_kw > level_kw * (1 + TOLERANCE)
+        hindrance, available = self.hindrances.close(passed_level)
+        noted = WindowRow(
+            int(window.start_s),
+            "",
+            soc=soc,
+            level_kw=level_kw,
+            forecast_kw=forecast_kw,
+            hindrance=hindrance,
+            available=available,
+        )
+        row = self.ledger.close(window, noted)
         if soc is not None:
             self.health.note(soc)
         self._audit.window_closed(row, float(self.ledger.peaks_kw.max()))
@@ -75,34 +87,36 @@ class Bookkeeper:
         for row in self.ledger.fill(closed, end_s):
             if row.start_s >= end_s - 86400:
                 self._record(row, None)
+        self._recall.keep(closed)
         if is_open.any() and not self.ledger.is_tainted(window_start_s(end_s)):
             _mend(meter, windows.iloc[-1], end_s)
         return closed
 
     def advance(self, now: datetime, meter: WindowMeter) -> None:
         monotonic_s = self._clock.monotonic()
+        self._recall.advance()
         if monotonic_s - self._saved_s >= SAVE_EVERY_S:
             self._saved_s = monotonic_s
             self._put_open_window(meter)
             self._state.attempt(self._database.flush)
+            self._backlog.attempt(self._ports.recorder.save)
             self._records.attempt(self._ports.recorder.flush)
         if monotonic_s - self._flushed_s >= HISTORY_EVERY_S:
             self._flushed_s = monotonic_s
             self._samples.attempt(partial(self._ports.history.flush, now))
 
     def check(self, faults: Faults) -> None:
-        if trouble := self._state.trouble or self._samples.trouble:
-            faults[Fault.STORAGE_FAILED] = trouble
+        if trouble := self._state.trouble or self._samples.trouble or self._backlog.trouble:
+            faults[Fault.STORAGE_FAILED] = say("Writing to the state folder failed: {cause}", cause=trouble)
         if trouble := self._records.trouble:
-            faults.setdefault(Fault.INFLUXDB_DOWN, trouble)
+            faults.setdefault(Fault.INFLUXDB_DOWN, say("Records cannot be written: {cause}", cause=trouble))
         if (copy := self._database.damaged_copy) is None:
             return
         if copy is not self._damaged_copy:
             self._damaged_copy, self._rebuilt_s = copy, self._clock.monotonic()
-            self.ledger.lost_before_s = self._clock.time()
-            self._database.put_fact("lost_before_s", self._clock.time())
+            self._recall.lose(self._clock.time())
             for row in self.ledger.rows.values():
-                self._database.put_window(row)
+                self._database.put(row)
         if self._clock.monotonic() - self._rebuilt_s < REBUILT_ALARM_S:
             faults[Fault.STATE_REBUILT] = say("The state file was damaged, and is kept as {copy}.", copy=copy)
 
@@ -112,6 +126,7 @@ class Bookkeeper:
         for lane, write, close in (
             ("disk", self._database.flush, self._database.close),
             ("disk", partial(ports.history.flush, now), None),
+            ("disk", ports.recorder.save, None),
             ("records", ports.recorder.flush, ports.recorder.close),
         ):
             Errand(self._lanes, lane, PATIENCE_S).attempt(write)
@@ -119,6 +134,7 @@ class Bookkeeper:
                 self._lanes.run(lane, close)
 
     def _put_open_window(self, meter: WindowMeter) -> None:
+        self._database.put_fact("alive_s", self._clock.time())
         if meter.tally.elapsed_s:
             self._database.put_fact("open_window", asdict(meter.tally))
 

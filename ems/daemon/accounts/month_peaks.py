@@ -1,7 +1,7 @@
 """The closed windows: which account of each to believe, and the month that they add up to."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import StrEnum
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from ems.arrays import Floats
 from ems.control.peaks import MonthPeaks
 from ems.control.window import TRUSTED_COVERAGE, Metered
-from ems.daemon.state.database import MAX_WINDOWS
+from ems.daemon.state.reading import RECENT_WINDOWS
 from ems.daemon.state.rows import WindowRow
 from ems.planner.account import Account
 from ems.plant import Plant
@@ -40,6 +40,7 @@ class PeakLedger:
         self.lost_before_s = 0.0
         """Until then, a missing row doesn't show that the daemon was off and the battery idle."""
         self.revision = 0
+        self._recorded_kw: dict[int, float] = {}
         self._ahead: dict[int, WindowRow] = {}
         self.open_month(now_s)
 
@@ -53,19 +54,25 @@ class PeakLedger:
             self._count(row)
         self._sum_up()
 
-    def close(self, window: Metered, soc: float | None, level_kw: float | None) -> WindowRow:
-        start_s = int(window.start_s)
-        earlier = self.rows.get(start_s)
-        if earlier and earlier.origin == Origin.TAINTED:
-            row = earlier._replace(soc=soc, level_kw=level_kw)
-        elif window.trusted:
-            row = WindowRow(
-                start_s, Origin.METERED, window.demand_kw, window.grid_kw, window.net_kw, soc, level_kw
+    def close(self, window: Metered, noted: WindowRow) -> WindowRow:
+        """`noted` has what is known of the window besides its powers."""
+        earlier = self.rows.get(noted.start_s)
+        if window.trusted and not self.is_tainted(noted.start_s):
+            row = noted._replace(
+                origin=Origin.METERED,
+                demand_kw=window.demand_kw,
+                grid_kw=window.grid_kw,
+                net_kw=window.net_kw,
+            )
+        elif earlier:
+            row = noted._replace(
+                origin=earlier.origin,
+                demand_kw=earlier.demand_kw,
+                grid_kw=earlier.grid_kw,
+                net_kw=earlier.net_kw,
             )
         else:
-            row = earlier or WindowRow(
-                start_s, Origin.PARTIAL, window.least_demand_kw, soc=soc, level_kw=level_kw
-            )
+            row = noted._replace(origin=Origin.PARTIAL, demand_kw=window.least_demand_kw)
         self._put(row)
         self._sum_up()
         return row
@@ -81,23 +88,40 @@ class PeakLedger:
 
     def fill(self, history: pd.DataFrame, now_s: float) -> list[WindowRow]:
         """Takes closed windows from history where the daemon has none of its own. Returns those."""
-        known = history[(history["coverage"] >= TRUSTED_COVERAGE) & history["net_kw"].notna()]
         oldest_s = min(self.month.month.start.timestamp(), now_s - 86400)
         filled = []
-        for start_s, grid_kw, net_kw in zip(starts_s(known), known["grid_kw"], known["net_kw"], strict=True):
-            earlier = self.rows.get(start_s)
-            if start_s < oldest_s or (earlier and earlier.origin != Origin.PARTIAL):
-                continue
-            row = (earlier or WindowRow(start_s, ""))._replace(origin=Origin.HISTORY, net_kw=net_kw)
-            if math.isnan(grid_kw) and not earlier and start_s >= self.lost_before_s:
-                grid_kw = net_kw
-            if not math.isnan(grid_kw):
-                row = row._replace(demand_kw=max(grid_kw, 0.0), grid_kw=grid_kw)
-            self._put(row)
-            filled.append(row)
+        for row in self.rows_from(history[history.index >= pd.Timestamp(oldest_s, unit="s", tz="UTC")]):
+            earlier = self.rows.get(row.start_s)
+            if earlier is None or earlier.origin == Origin.PARTIAL:
+                filled.append(row)
+                self._put(row)
         if filled:
             self._sum_up()
         return filled
+
+    def rows_from(self, history: pd.DataFrame) -> Iterator[WindowRow]:
+        """It changes nothing, so any thread may call it."""
+        known = history[(history["coverage"] >= TRUSTED_COVERAGE) & history["net_kw"].notna()]
+        for start_s, grid_kw, net_kw in zip(starts_s(known), known["grid_kw"], known["net_kw"], strict=True):
+            row = self.rows.get(start_s) or WindowRow(start_s, "")
+            yield self._with_import(row._replace(origin=Origin.HISTORY, net_kw=net_kw), grid_kw)
+
+    def recall(self, recorded_kw: dict[int, float]) -> None:
+        """Takes the import that an earlier daemon recorded, for windows where history doesn't show it."""
+        self._recorded_kw = recorded_kw
+        for row in [
+            row for row in self.rows.values() if row.origin == Origin.HISTORY and row.grid_kw is None
+        ]:
+            self._put(self._with_import(row, math.nan))
+        self._sum_up()
+
+    def _with_import(self, row: WindowRow, grid_kw: float) -> WindowRow:
+        if math.isnan(grid_kw):
+            grid_kw = self._recorded_kw.get(row.start_s, math.nan)
+        # A window that the daemon saw any of has a demand, and the battery may have moved in it.
+        if math.isnan(grid_kw) and row.demand_kw is None and row.start_s >= self.lost_before_s:
+            grid_kw = math.nan if row.net_kw is None else row.net_kw
+        return row if math.isnan(grid_kw) else row._replace(demand_kw=max(grid_kw, 0.0), grid_kw=grid_kw)
 
     def believed(self, history: pd.DataFrame) -> pd.DataFrame:
         """The part of history that the forecast may learn from."""
@@ -109,7 +133,7 @@ class PeakLedger:
 
     def _put(self, row: WindowRow) -> None:
         self.rows[row.start_s] = row
-        if len(self.rows) > MAX_WINDOWS:
+        if len(self.rows) > RECENT_WINDOWS:
             del self.rows[min(self.rows)]
         self._count(row)
         self._save(row)

@@ -65,6 +65,3 @@ class ApiClient:
             kind = InputError if reply.status == http.client.BAD_REQUEST else EmsError
             raise kind(f"the daemon refused: {document.get('error', reply.reason)}")
         return document
-
-
-Client = ApiClient

@@ -1,5 +1,6 @@
 """What an operator reads afterwards: the log, the audit trail and the recent decisions."""
 
+import json
 import math
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -11,8 +12,9 @@ from ems.control.controller import Command
 from ems.control.modes import Mode
 from ems.daemon.runtime.clock import Clock
 from ems.daemon.state.database import StateDatabase
-from ems.daemon.state.rows import AuditEntry, WindowRow
+from ems.daemon.state.rows import AuditEntry, Episode, Stored, WindowRow
 from ems.daemon.view import Decision, Override
+from ems.language import in_each_language
 from ems.plan import Plan
 from ems.steps import STEP_S
 
@@ -34,6 +36,12 @@ class AuditTrail:
         self._reason, self._reason_since_s = "", -math.inf
         self._audited: tuple[Mode | None, float, float] = None, 0.0, -math.inf
         self._window, self._told_in_window = 0.0, 0
+        self._first_messages: dict[str, str] = {}
+
+    def close_alarms(self, stored: Stored) -> None:
+        """Those that the last daemon left open ended with it. They are raised anew if they still hold."""
+        for alarm in stored.open_alarms:
+            self._database.put(alarm._replace(end_s=max(stored.alive_s, alarm.start_s)))
 
     def decided(self, now: datetime, mode: Mode, command: Command) -> None:
         monotonic_s = self._clock.monotonic()
@@ -55,9 +63,15 @@ class AuditTrail:
 
     def alarm(self, alarm: Alarm) -> None:
         name = alarm.fault.value
+        # History keeps what was said first: by its end, an alarm's figures are those of its last second.
+        first = self._first_messages.setdefault(name, alarm.message)
+        if alarm.end_s is not None:
+            del self._first_messages[name]
+        detail = json.dumps(in_each_language(first), ensure_ascii=False)
+        self._database.put(Episode(alarm.start_s, "alarm", name, alarm.end_s, detail=detail))
         if alarm.end_s is None:
-            say = log.error if alarm.fault.effect is Effect.IDLES else log.warning
-            say("alarm", name=name, message=alarm.message, advice=alarm.fault.advice)
+            write = log.error if alarm.fault.effect is Effect.IDLES else log.warning
+            write("alarm", name=name, message=alarm.message, advice=alarm.fault.advice)
             self._write("alarm", None, f"{name}: {alarm.message}")
         else:
             log.info("alarm ended", name=name, lasted_s=round(max(alarm.end_s - alarm.start_s, 0)))

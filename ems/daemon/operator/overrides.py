@@ -1,15 +1,15 @@
 """An operator's override or pause. It always expires, and it survives a restart."""
 
 import threading
-from contextlib import suppress
 from datetime import UTC, datetime
 
 from ems.daemon.operator.audit_trail import AuditTrail
 from ems.daemon.runtime.clock import Clock
 from ems.daemon.state.database import StateDatabase
-from ems.daemon.state.rows import StoredOverride
+from ems.daemon.state.rows import Episode, StoredOverride
 from ems.daemon.view import MAX_OVERRIDE_S, Override
-from ems.errors import EmsError, InputError
+from ems.errors import InputError
+from ems.language import say
 
 FACT = "override"
 
@@ -25,13 +25,14 @@ class Overrides:
         self._keeps = keeps
         self._lock = threading.Lock()
         self._current: Override | None = None
+        self._episode: Episode | None = None
         self._ends_monotonic_s = 0.0
 
     def resume(self, stored: StoredOverride) -> None:
         """After a boot the clock may be behind. Then only a pause resumes, for its full length at most."""
         now_s = self._clock.time()
         if now_s < stored.until_s and (stored.set_s <= now_s or stored.power_kw is None):
-            self._begin(stored.power_kw, stored.until_s, stored.until_s - max(now_s, stored.set_s))
+            self._begin(stored, stored.until_s - max(now_s, stored.set_s))
 
     def current(self, now_s: float) -> Override | None:
         """It ends by whichever clock says so first."""
@@ -44,35 +45,47 @@ class Overrides:
             return self._current
 
     def set(self, power_kw: float | None, duration_s: float, source: str) -> Override:
-        if power_kw is not None and not abs(power_kw) <= self._rating_kw:
-            raise InputError(f"power_kw: beyond the battery's {self._rating_kw:g} kW")
-        if not 1 <= duration_s <= MAX_OVERRIDE_S:
-            raise InputError(f"duration_s: should be from 1 s to {MAX_OVERRIDE_S // 3600} hours")
+        check_override(power_kw, duration_s, self._rating_kw)
         with self._lock:
             now_s = self._clock.time()
-            stored = StoredOverride(power_kw=power_kw, set_s=now_s, until_s=now_s + duration_s)
-            override = self._begin(power_kw, stored.until_s, duration_s)
+            stored = StoredOverride(power_kw=power_kw, set_s=now_s, until_s=now_s + duration_s, source=source)
+            self._close_episode()
+            override = self._begin(stored, duration_s)
             self._database.put_fact(FACT, stored.model_dump() if self._keeps else None)
         self._audit.override_set(override, source)
-        self._save()
+        self._database.try_to_flush()
         return override
 
-    def cancel(self, source: str) -> None:
+    def cancel(self, source: str) -> Override | None:
+        """Returns the one that it ended."""
         with self._lock:
-            if self._current:
+            if ended := self._current:
                 self._end(f"cancelled through {source}")
-        self._save()
+        self._database.try_to_flush()
+        return ended
 
-    def _begin(self, power_kw: float | None, until_s: float, duration_s: float) -> Override:
+    def _begin(self, stored: StoredOverride, duration_s: float) -> Override:
         self._ends_monotonic_s = self._clock.monotonic() + duration_s
-        self._current = Override(power_kw, datetime.fromtimestamp(until_s, UTC))
+        self._current = Override(stored.power_kw, datetime.fromtimestamp(stored.until_s, UTC))
+        kind = "pause" if stored.power_kw is None else "override"
+        self._episode = Episode(stored.set_s, kind, stored.source, stored.until_s, stored.power_kw)
+        self._database.put(self._episode)
         return self._current
 
     def _end(self, why: str) -> None:
-        self._current = None
+        self._close_episode()
+        self._current = self._episode = None
         self._database.put_fact(FACT, None)
         self._audit.override_ended(why)
 
-    def _save(self) -> None:
-        with suppress(EmsError):  # a full disk has its own alarm, and must not keep an operator from pausing
-            self._database.flush()
+    def _close_episode(self) -> None:
+        if self._episode and self._current:
+            end_s = min(self._clock.time(), self._current.until.timestamp())
+            self._database.put(self._episode._replace(end_s=max(end_s, self._episode.start_s)))
+
+
+def check_override(power_kw: float | None, duration_s: float, rating_kw: float) -> None:
+    if power_kw is not None and not abs(power_kw) <= rating_kw:
+        raise InputError(say("power_kw: beyond the battery's {rating_kw:g} kW", rating_kw=rating_kw))
+    if not 1 <= duration_s <= MAX_OVERRIDE_S:
+        raise InputError(say("duration_s: should be from 1 s to {hours} hours", hours=MAX_OVERRIDE_S // 3600))

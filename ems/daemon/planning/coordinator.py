@@ -26,7 +26,7 @@ from ems.daemon.runtime.timers import Schedule
 from ems.plan import Intent
 from ems.plant import Plant
 from ems.site import Site
-from ems.steps import STEPS_PER_DAY
+from ems.steps import STEP_S, STEPS_PER_DAY
 
 
 class Coordinator:
@@ -39,6 +39,7 @@ class Coordinator:
         books: Bookkeeper,
         audit: AuditTrail,
         controller: Controller,
+        bill_so_far: BillSoFar,
     ) -> None:
         self._ports, self._books, self._audit, self._controller = ports, books, audit, controller
         self._history_fault = Fault.INFLUXDB_DOWN if site.influxdb else Fault.STORAGE_FAILED
@@ -47,7 +48,7 @@ class Coordinator:
         self._outlook = Outlook(site, lanes, self._take_outlook)
         self._history_is_live = False
         self._metered_s: deque[float] = deque(maxlen=STEPS_PER_DAY)
-        self.bill_so_far = BillSoFar(plant, lanes)
+        self.bill_so_far, self._zone = bill_so_far, plant.zone
         self._schedule = Schedule(lanes)
         self._schedule.add(partial(self.replan, "a window began"), minute="*/15", second="2")
         # That plan still goes by the last window's load. A minute in, this window's own is known.
@@ -73,7 +74,8 @@ class Coordinator:
         self._current.request(why)
 
     def close_window(self, window: Metered) -> None:
-        row = self._books.close_window(window, self._controller.snapshot.soc, self._controller.level_kw)
+        soc, level_kw = self._controller.snapshot.soc, self._controller.level_kw
+        row = self._books.close_window(window, soc, level_kw, self._highest_forecast_kw())
         if row.origin == Origin.METERED and math.isfinite(window.pv_kw):
             start, load_kw = datetime.fromtimestamp(window.start_s, UTC), window.net_kw + window.pv_kw
             self._metered_s.append(window.start_s)
@@ -103,6 +105,14 @@ class Coordinator:
         self._outlook.check(faults)
         if trouble := self._archive.trouble:
             faults.setdefault(self._history_fault, trouble)
+
+    def _highest_forecast_kw(self) -> float | None:
+        """The most that the plan allows for, until midnight."""
+        if self.made is None:
+            return None
+        start = self.made.plan.start.astimezone(self._zone)
+        steps_left = STEPS_PER_DAY - (3600 * start.hour + 60 * start.minute) // STEP_S
+        return float(self.made.plan.net_high_kw[:steps_left].max())
 
     def _brief(self, now: datetime, battery: Battery) -> Brief:
         soc, ledger, net_kw = self._controller.snapshot.soc, self._books.ledger, self._current.recent_net_kw

@@ -1,45 +1,37 @@
-"""The daemon's memory across restarts: one SQLite file, written in whole transactions beside the tick."""
+"""The daemon's memory and its history: one SQLite file, written in whole transactions beside the tick."""
 
 import json
 import sqlite3
 import threading
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Iterable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ems.daemon.state.rows import AuditEntry, Stored, WindowRow
-from ems.errors import EmsError
-from ems.steps import STEPS_PER_DAY
+from pydantic import TypeAdapter
 
-VERSION = 1
-FILE_NAME = "state.sqlite"
-MAX_WINDOWS = 64 * STEPS_PER_DAY
-MAX_AUDIT_ENTRIES = 50_000
+from ems.daemon.state.reading import RECENT_WINDOWS, StateReader, open_file, read_state, refuse_if_newer
+from ems.daemon.state.rows import AuditEntry, Stored, WindowRow
+from ems.daemon.state.schema import FILE_NAME, MAX_AUDIT_ENTRIES, TABLES, Row, insert, trim, upgrade
+from ems.errors import EmsError
+
 MAX_UNSAVED_ENTRIES = 2000
 DAMAGE = (sqlite3.DatabaseError, ValueError, TypeError)
-
-SCHEMA = f"""
-BEGIN;
-CREATE TABLE IF NOT EXISTS windows (
-    start_s INTEGER PRIMARY KEY, origin TEXT NOT NULL,
-    demand_kw REAL, grid_kw REAL, net_kw REAL, soc REAL, level_kw REAL
-);
-CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, json TEXT NOT NULL);
-CREATE TABLE IF NOT EXISTS audit (
-    id INTEGER PRIMARY KEY, time_s REAL NOT NULL, event TEXT NOT NULL, power_kw REAL, reason TEXT NOT NULL
-);
-PRAGMA user_version = {VERSION};
-COMMIT;
-"""
 
 
 @dataclass
 class _Batch:
-    windows: dict[int, WindowRow] = field(default_factory=dict)
+    rows: dict[type[Row], dict[object, Row]] = field(default_factory=lambda: defaultdict(dict))
     facts: dict[str, Any] = field(default_factory=dict)
     audit: deque[AuditEntry] = field(default_factory=lambda: deque(maxlen=MAX_UNSAVED_ENTRIES))
+
+    def put(self, row: Row) -> None:
+        rows = self.rows[type(row)]
+        rows[row[: TABLES[type(row)].key_columns]] = row
+        if len(rows) > RECENT_WINDOWS:
+            del rows[next(iter(rows))]
 
 
 class StateDatabase:
@@ -53,24 +45,29 @@ class StateDatabase:
         self.damaged_copy: Path | None = None
 
     def load(self) -> Stored:
-        """Empty if the file is damaged or out of reach."""
+        """Empty if the file is out of reach. Of a damaged one, only the history that can still be read."""
         with self._file_lock:
             try:
-                return _read(self._connect())
+                return StateReader(self._connect()).stored()
             except sqlite3.OperationalError:
                 self._disconnect()
-                # On a full disk SQLite cannot make its side files, but it can still read without them.
-                with suppress(*DAMAGE), closing(_open(self._path, "immutable=1")) as connection:
-                    return _read(connection)
+                # On a full disk SQLite can neither upgrade nor make its side files, but it can still read.
+                for how in ("mode=ro", "immutable=1"):
+                    with suppress(*DAMAGE), closing(open_file(self._path, how)) as connection:
+                        return StateReader(connection).stored()
             except DAMAGE:
                 self._set_aside()
+                if self.damaged_copy:
+                    with suppress(*DAMAGE):
+                        return StateReader(self._connect()).stored()
             return Stored()
 
-    def put_window(self, row: WindowRow) -> None:
+    def put(self, row: Row) -> None:
+        """Replaces the row that has the same key."""
         with self._unsaved_lock:
-            self._unsaved.windows[row.start_s] = row
-            if len(self._unsaved.windows) > MAX_WINDOWS:
-                del self._unsaved.windows[next(iter(self._unsaved.windows))]
+            self._unsaved.put(row)
+
+    put_window = put
 
     def put_fact(self, name: str, value: Any) -> None:
         with self._unsaved_lock:
@@ -80,12 +77,13 @@ class StateDatabase:
         with self._unsaved_lock:
             self._unsaved.audit.append(entry)
 
-    def flush(self) -> None:
+    def flush(self, if_absent: Iterable[WindowRow] = ()) -> None:
+        """Windows given here are written where there are none yet, and are not kept if that fails."""
         with self._file_lock:
             with self._unsaved_lock:
                 batch, self._unsaved = self._unsaved, _Batch()
             try:
-                self._write(batch)
+                self._write(batch, if_absent)
             except sqlite3.DatabaseError as error:
                 self._keep(batch)
                 self._disconnect()
@@ -93,11 +91,16 @@ class StateDatabase:
                     self._set_aside()
                 raise EmsError(f"{self._path}: {error}") from None
 
+    def try_to_flush(self) -> None:
+        """For a command. A full disk has its own alarm, and must not keep an operator from pausing."""
+        with suppress(EmsError):
+            self.flush()
+
     def close(self) -> None:
         with self._file_lock:
             self._disconnect()
 
-    def _write(self, batch: _Batch) -> None:
+    def _write(self, batch: _Batch, if_absent: Iterable[WindowRow]) -> None:
         facts = [(name, json.dumps(value)) for name, value in batch.facts.items()]
         with self._connect() as connection:
             connection.executemany("REPLACE INTO facts VALUES (?, ?)", facts)
@@ -106,35 +109,31 @@ class StateDatabase:
                 connection.execute(
                     "DELETE FROM audit WHERE id <= (SELECT max(id) FROM audit) - ?", (MAX_AUDIT_ENTRIES,)
                 )
-            if batch.windows:
-                connection.executemany(
-                    "REPLACE INTO windows VALUES (?, ?, ?, ?, ?, ?, ?)", batch.windows.values()
-                )
-                # By count and not by age, so that a wrong clock erases nothing.
-                connection.execute(
-                    "DELETE FROM windows WHERE start_s <= "
-                    "(SELECT start_s FROM windows ORDER BY start_s DESC LIMIT 1 OFFSET ?)",
-                    (MAX_WINDOWS,),
-                )
+            insert(connection, WindowRow, if_absent, "IGNORE")
+            for kind, rows in batch.rows.items():
+                insert(connection, kind, rows.values())
+                trim(connection, kind)
 
     def _keep(self, batch: _Batch) -> None:
         with self._unsaved_lock:
             newer, self._unsaved = self._unsaved, batch
-            batch.windows.update(newer.windows)
+            for rows in newer.rows.values():
+                for row in rows.values():
+                    batch.put(row)
             batch.facts.update(newer.facts)
             batch.audit.extend(newer.audit)
 
     def _connect(self) -> sqlite3.Connection:
         if self._connection is None:
             self._connection = sqlite3.connect(self._path, timeout=2, check_same_thread=False)
-            version = self._connection.execute("PRAGMA user_version").fetchone()[0]
-            if version > VERSION:
+            try:
+                refuse_if_newer(self._connection, self._path)
+            except EmsError:
                 self._disconnect()
-                raise EmsError(f"{self._path}: version {version} needs a newer campus-ems")
+                raise
             # In WAL mode, NORMAL may lose the last seconds to a power cut but never damages the file.
             self._connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
-            if version < VERSION:
-                self._connection.executescript(SCHEMA)
+            upgrade(self._connection, self._path)
         return self._connection
 
     def _disconnect(self) -> None:
@@ -143,7 +142,7 @@ class StateDatabase:
             self._connection = None
 
     def _set_aside(self) -> None:
-        """Keeps the damaged file under a name that no earlier one has."""
+        """Keeps the damaged file under a name that no earlier one has, and starts a new one from it."""
         self._disconnect()
         number = 1
         while (copy := self._path.with_name(f"{FILE_NAME}.damaged-{number}")).exists():
@@ -155,37 +154,32 @@ class StateDatabase:
         except OSError:
             return  # every flush then fails, and says so
         self.damaged_copy = copy
+        try:
+            with closing(open_file(copy, "mode=ro")) as damaged, self._connect() as connection:
+                for kind in TABLES:
+                    insert(connection, kind, _salvage(damaged, kind), "IGNORE")
+        except DAMAGE:
+            self._disconnect()
+
+
+def _salvage(damaged: sqlite3.Connection, kind: type[Row]) -> Iterable[Row]:
+    """Years of history must not go with one bad page, so a table is read from each end up to the damage."""
+    checked = TypeAdapter(kind)
+    for order in ("ASC", "DESC"):
+        with suppress(*DAMAGE):
+            for row in damaged.execute(f"SELECT * FROM {TABLES[kind].name} ORDER BY rowid {order}"):
+                yield checked.validate_python(row)
+            return
 
 
 def read_audit(folder: Path, count: int) -> list[AuditEntry]:
-    """The newest entries, oldest first."""
-    rows = _peek(folder, "SELECT * FROM audit ORDER BY id DESC LIMIT ?", count)
-    return [AuditEntry(*row[1:]) for row in reversed(rows)]
+    with read_state(folder) as state:
+        return state.audit(count)
 
 
 def read_windows(folder: Path) -> dict[int, WindowRow]:
-    return {row[0]: WindowRow(*row) for row in _peek(folder, "SELECT * FROM windows")}
-
-
-def _peek(folder: Path, query: str, *parameters: object) -> list[Any]:
-    """Safe beside a running daemon."""
-    path = folder / FILE_NAME
-    try:
-        with closing(_open(path, "mode=ro")) as connection:
-            return connection.execute(query, parameters).fetchall()
-    except sqlite3.Error as error:
-        raise EmsError(f"{path}: cannot read the daemon's state: {error}") from None
-
-
-def _open(path: Path, how: str) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?{how}", uri=True)
-
-
-def _read(connection: sqlite3.Connection) -> Stored:
-    if connection.execute("PRAGMA quick_check").fetchone() != ("ok",):
-        raise sqlite3.DatabaseError
-    facts = {name: json.loads(text) for name, text in connection.execute("SELECT * FROM facts")}
-    return Stored(windows={row[0]: row for row in connection.execute("SELECT * FROM windows")}, **facts)
+    with read_state(folder) as state:
+        return state.recent_windows()
 
 
 Store = StateDatabase

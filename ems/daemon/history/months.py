@@ -1,0 +1,138 @@
+"""A billing month as the state folder has it."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ems.arrays import Floats, Ints
+from ems.daemon.accounts.month_peaks import Origin
+from ems.daemon.accounts.savings import Savings, Terms, work_out_savings
+from ems.daemon.state.reading import read_state
+from ems.daemon.state.rows import Episode, EventRow, WindowRow
+from ems.errors import InputError
+from ems.language import say
+from ems.plant import Plant
+from ems.steps import STEP_S
+from ems.tariff import BillingMonth, Contract, DemandTerms, Schedule, load_tariff
+
+TEXT_COLUMNS = ("origin", "hindrance")
+
+
+@dataclass(frozen=True)
+class RecordedMonth:
+    month: BillingMonth
+    plant: Plant
+    """With the tariff and the contract that the month ran under."""
+    contract_without_battery: Contract
+    prices: pd.DataFrame | None
+    windows: pd.DataFrame
+    """The columns of `WindowRow`, for every window of the month, in the site's zone. NaN is unknown."""
+    episodes: list[Episode]
+    events: list[EventRow]
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return self.plant.tariff.schedule(pd.DatetimeIndex(self.windows.index), self.prices)
+
+    @cached_property
+    def demand_terms(self) -> DemandTerms:
+        return self.plant.tariff.demand_terms(self.month, self.plant.contract)
+
+    @cached_property
+    def peaks_kw(self) -> Floats:
+        """By demand period."""
+        return self.highest_kw("demand_kw")
+
+    @cached_property
+    def savings(self) -> Savings | None:
+        own_contract = self.contract_without_battery
+        return work_out_savings(self.plant, own_contract, self.windows, self.peaks_kw, self.prices)
+
+    @property
+    def is_empty(self) -> bool:
+        return bool(self.windows["origin"].isna().all())
+
+    @cached_property
+    def was_run(self) -> Ints:
+        """The windows that the daemon itself saw."""
+        return np.flatnonzero(self.windows["origin"].isin([Origin.METERED, Origin.PARTIAL, Origin.TAINTED]))
+
+    @property
+    def cycles(self) -> float:
+        return float(-self.windows["soc"].dropna().diff().clip(upper=0).sum()) + 0.0
+
+    @property
+    def availability(self) -> float | None:
+        """The share of the time that the battery was at the daemon's command, up to the last window known."""
+        available = self.windows["available"].to_numpy()
+        if not np.isfinite(available).any():
+            return None
+        # Windows of the first release, and those from before the daemon was installed, don't count.
+        first, last = (
+            np.flatnonzero(np.isfinite(available))[0],
+            np.flatnonzero(self.windows["origin"].notna())[-1],
+        )
+        return float(np.nan_to_num(available[first : last + 1]).mean())
+
+    def highest_kw(self, column: str) -> Floats:
+        highest_kw = np.zeros(len(self.demand_terms.limits_kw))
+        np.fmax.at(highest_kw, self.schedule.demand_period, self.windows[column].to_numpy())
+        return highest_kw
+
+
+class MonthReader:
+    """Safe beside a running daemon. A month with no stored terms takes those of the site file."""
+
+    def __init__(self, folder: Path, plant: Plant, contract_without_battery: Contract | None = None) -> None:
+        self.plant = plant
+        self._folder, self._contract_without_battery = folder, contract_without_battery or plant.contract
+
+    def extent_s(self) -> tuple[int, int] | None:
+        """The starts of the first window and of the last."""
+        with read_state(self._folder) as state:
+            return state.extent_s()
+
+    def named(self, label: str) -> RecordedMonth:
+        if not (match := re.fullmatch(r"(19[7-9][0-9]|2[01][0-9][0-9])-(0[1-9]|1[0-2])", label)):
+            raise InputError(say("A month is written as 2026-11."))
+        return self.read(12 * int(match[1]) + int(match[2]) - 1)
+
+    def read(self, key: int) -> RecordedMonth:
+        """`key` is as in `BillingMonth`."""
+        plant, own_contract, prices = self.plant, self._contract_without_battery, None
+        month = plant.tariff.calendar.month(key, plant.zone)
+        span_s = month.start.timestamp(), month.end.timestamp()
+        with read_state(self._folder) as state:
+            rows, episodes, events = state.windows(*span_s), state.episodes(*span_s), state.events(*span_s)
+            stored = state.month_terms(month.label)
+        windows = _frame(rows, *span_s).tz_convert(plant.zone)
+        if stored:
+            with suppress(InputError):  # the contract may not fit the tariff that is left
+                terms = Terms.model_validate_json(stored)
+                plant, own_contract = _under(plant, terms), terms.contract_without_battery
+                prices = terms.price_frame(pd.DatetimeIndex(windows.index))
+        return RecordedMonth(month, plant, own_contract, prices, windows, episodes, events)
+
+
+def _under(plant: Plant, terms: Terms) -> Plant:
+    tariff = plant.tariff
+    if terms.tariff != tariff.name:
+        with suppress(InputError):  # only a shipped one can be found by its name
+            tariff = load_tariff(terms.tariff, reading_day=tariff.spec.reading_day, window=tariff.window)
+    tariff.check_contract(terms.contract)
+    return replace(plant, tariff=tariff, contract=terms.contract)
+
+
+def _frame(rows: list[WindowRow], start_s: float, end_s: float) -> pd.DataFrame:
+    starts_s = np.arange(start_s, end_s, STEP_S, dtype=np.int64)
+    places = [int(row.start_s - start_s) // STEP_S for row in rows]
+    columns = {}
+    for at, name in enumerate(WindowRow._fields[1:], start=1):
+        columns[name] = np.full(len(starts_s), None, object if name in TEXT_COLUMNS else float)
+        columns[name][places] = [row[at] for row in rows]
+    return pd.DataFrame({"start_s": starts_s, **columns}, pd.to_datetime(starts_s, unit="s", utc=True))

@@ -1,0 +1,46 @@
+"""Quantities and names as an operator reads them, on the page, in the terminal and in messages."""
+
+import math
+
+from ems.control.alarms import Fault
+from ems.language import say
+
+UNKNOWN = "–"
+# The battery counts as idle within this share of its rating.
+IDLE_SHARE = 0.002
+
+
+def quantity(value: float | None, unit: str) -> str:
+    """A campus counts whole kW, and a home needs the decimals."""
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    decimals = 2 if abs(value) < 10 else 1 if abs(value) < 100 else 0
+    return f"{round(value, decimals):z,.10g} {unit}"
+
+
+def kw(power_kw: float | None) -> str:
+    return quantity(power_kw, "kW")
+
+
+def percent(share: float | None) -> str:
+    return UNKNOWN if share is None or not math.isfinite(share) else f"{share:z.0%}"
+
+
+def money(amount: float | None, currency: str) -> str:
+    return UNKNOWN if amount is None else f"{amount:z,.{2 if 0 < abs(amount) < 100 else 0}f} {currency}"
+
+
+def alarm_heading(name: str) -> str:
+    """History may hold an alarm that this release doesn't know."""
+    return next((fault.heading for fault in Fault if fault.value == name), name.replace("_", " "))
+
+
+def period_name(name: str) -> str:
+    """A tariff's demand period. Names other than Taipower's are the user's own."""
+    names = {
+        "peak": say("Peak hours"),
+        "partial": say("Partial-peak"),
+        "saturday": say("Saturday"),
+        "off_peak": say("Off-peak"),
+    }
+    return names.get(name, name.replace("_", " "))
