@@ -19,6 +19,8 @@ SECTIONS = {
         "plan": "Show the next plan.",
         "status": "Show what the running daemon is doing.",
         "override": "Set the battery's power by hand, for a limited time.",
+        "backup": "Copy the daemon's state, even while it runs.",
+        "restore": "Put a backup in place of the daemon's state.",
     },
     "Studies": {
         "sample": "Write a synthetic year to try the studies on.",
