@@ -1,1 +1,1 @@
-"""Batteries and meters on Modbus TCP. What a device's registers mean is data: see profiles/."""
+"""Batteries and meters on Modbus. What a device's registers mean is data: see profiles/."""

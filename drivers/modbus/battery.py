@@ -2,143 +2,163 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
 
 from drivers.errors import DriverError, Refused, WriteIgnored
+from drivers.modbus.command import Writes, order, requests, safeguards
 from drivers.modbus.device import Device, Snapshot
 from drivers.modbus.link import ModbusLink
 from drivers.modbus.profile import BatteryProfile
-from drivers.modbus.registers import Flag, Register, Written
+from drivers.modbus.registers import Register
+from drivers.modbus.status import BatteryStatus as BatteryStatus
+from drivers.modbus.status import any_set, status_from, status_registers
 
-Writes = Sequence[tuple[Written, float]]
-
-
-@dataclass(frozen=True, slots=True)
-class BatteryStatus:
-    """None is unknown. Power is positive when discharging; limits are magnitudes."""
-
-    power_kw: float | None = None
-    soc: float | None = None
-    charge_limit_kw: float | None = None
-    discharge_limit_kw: float | None = None
-    local_mode: bool | None = None
-    faulted: bool | None = None
-    soh: float | None = None
+HYBRID = "is a hybrid inverter, whose power includes its PV; it is not commanded"
 
 
 class BatteryDriver:
-    def __init__(self, link: ModbusLink, profile: BatteryProfile, revert_s: float) -> None:
+    def __init__(
+        self,
+        link: ModbusLink,
+        profile: BatteryProfile,
+        revert_s: float,
+        bms: ModbusLink | None = None,
+        older: Sequence[BatteryProfile] = (),
+    ) -> None:
+        """A SunSpec device that lacks the profile's setpoint is tried with each of the `older` ones."""
         self.label = link.label
-        self._device = Device(link)
-        self._profile = profile
-        self._safeguards: Writes = [
-            *((each, each.value) for each in profile.prepare),
-            *([(profile.revert_timer, revert_s)] if profile.revert_timer else []),
-        ]
+        self._inverter = Device(link)
+        self._bms = Device(bms) if bms else self._inverter
+        self._profiles, self._profile, self._revert_s = (profile, *older), profile, revert_s
         self._before: Snapshot | None = None
         """The written registers as first read, for their scale factors. None until the device is armed."""
         self._is_stuck = False
         """The last command did not go through."""
-        self._beats = 0
+        self._beats = self._steps_taken = 0
 
     def read(self) -> BatteryStatus:
-        self._disarm_if_dropped()
-        profile = self._profile
-        limits = (*profile.charge_limit, *profile.discharge_limit)
-        seen = self._device.read(
-            (*profile.power, *profile.soc, *profile.soh, *limits, *profile.local_mode, *profile.fault)
-        )
-        return BatteryStatus(
-            power_kw=next(iter(seen.known(profile.power)), None),
-            soc=next(iter(seen.known(profile.soc)), None),
-            charge_limit_kw=min(map(abs, seen.known(profile.charge_limit)), default=None),
-            discharge_limit_kw=min(map(abs, seen.known(profile.discharge_limit)), default=None),
-            local_mode=_any_set(seen, profile.local_mode),
-            faulted=_any_set(seen, profile.fault),
-            soh=next(iter(seen.known(profile.soh)), None),
-        )
+        self._reconnect()
+        return status_from(self._read(status_registers(self._profile)), self._profile)
 
     def write(self, power_kw: float) -> None:
         """Restarts the revert timer, sets the power, and reads everything back."""
         if not math.isfinite(power_kw):
             raise DriverError(f"{self.label}: the setpoint is not a number")
-        self._disarm_if_dropped()
+        self._reconnect()
         if self._before:
             with contextlib.suppress(WriteIgnored):  # it may have restarted with blank registers
                 self._command(power_kw, self._before)
                 return
         self._command(power_kw, self._arm())
 
+    def start(self, anew: bool) -> bool:
+        """Takes the start sequence as far as it goes without waiting. True once it is through."""
+        steps = self._profile.start
+        self._steps_taken *= not anew
+        while True:
+            until = steps[self._steps_taken - 1].until if self._steps_taken else None
+            if until and not any_set(self._read([until]), [until]):
+                return False
+            if self._steps_taken == len(steps):
+                return True
+            step = steps[self._steps_taken]
+            self._send([(step, step.value)], self._read([step] if step.scale_factor is not None else []))
+            self._steps_taken += 1
+
     def check_commandable(self) -> None:
         """Raises DriverError if the device lacks what a setpoint needs. Writes nothing."""
-        needed = [register for register, _ in (*self._safeguards, *self._order(0))]
-        seen = self._device.read(register for register in needed if register.read_back)
+        self._reconnect()
+        profile = self._profile
+        needed = [register for register, _ in (*safeguards(profile, 0), *order(profile, 0))]
+        seen = self._read(register for register in needed if register.read_back)
         for register in needed:
-            if not self._device.has(register):
-                raise DriverError(f"{self.label}: has no SunSpec model {register.model} for {register.label}")
+            self._device(register).require(register)
             if register.read_back:
                 self._encode(register, 0, seen)
+        if (timer := profile.revert_timer) and timer.model and timer.read_back and seen.value(timer) is None:
+            raise DriverError(f"{self.label}: has no revert timer ({timer.label}), so it would never stop")
+        self._rating_kw()
 
     def close(self) -> None:
-        self._device.link.close()
+        self._inverter.link.close()
+        self._bms.link.close()
 
-    def _disarm_if_dropped(self) -> None:
-        if not self._device.link.connected:
+    def _device(self, register: Register) -> Device:
+        return self._bms if register.device else self._inverter
+
+    def _read(self, registers: Iterable[Register]) -> Snapshot:
+        wanted = list(registers)
+        inverter = self._inverter.read(each for each in wanted if self._device(each) is self._inverter)
+        return inverter | self._bms.read(each for each in wanted if self._device(each) is not self._inverter)
+
+    def _reconnect(self) -> None:
+        if not self._inverter.link.connected:
             self._before = None
+            fitting = (each for each in self._profiles if self._inverter.has(each.setpoint[0]))
+            self._profile = next(fitting, self._profiles[0])
 
     def _arm(self) -> Snapshot:
-        written: list[Register] = [register for register, _ in (*self._safeguards, *self._order(0))]
-        written += filter(None, [self._profile.heartbeat])
-        before = self._device.read(each for each in written if each.model or each.scale_factor is not None)
+        profile = self._profile
+        guards, idle = safeguards(profile, self._revert_s), order(profile, 0)
+        written = [*(register for register, _ in (*guards, *idle)), *filter(None, [profile.heartbeat])]
+        scaled = [each for each in written if each.model or each.scale_factor is not None]
+        before = self._read([*scaled, *profile.hybrid])
+        if any_set(before, profile.hybrid):
+            raise Refused(f"{self.label}: {HYBRID}")
         if self._is_stuck:
             # Restarting the timer of a device that takes no new setpoint would keep its old one alive.
-            self._send([(self._profile.setpoint, 0)], before)
-            self._verify([(self._profile.setpoint, 0)], before)
+            self._send([*self._feed(), *idle], before, only=profile.setpoint)
+            self._verify([(each, 0) for each in profile.setpoint], before)
         self._is_stuck = True
-        self._send(self._safeguards, before)
-        self._verify(self._safeguards, before)
+        prepare = [(each, each.value) for each in profile.prepare]
+        self._send([*prepare, *self._feed(), *idle], before, only=[register for register, _ in guards])
+        self._verify(guards, before)
         return before
 
     def _command(self, power_kw: float, before: Snapshot) -> None:
-        timer = self._safeguards[-1:] if self._profile.revert_timer else []
-        order = self._order(power_kw)
+        wanted = order(self._profile, power_kw, self._rating_kw() if power_kw else 0)
         self._before, self._is_stuck = None, True
-        self._beat(before)
-        self._send([*timer, *order], before)
-        self._verify([*self._safeguards, *order], before)
+        if heartbeat := self._profile.heartbeat:
+            self._beats = (self._beats + 1) % (heartbeat.maximum + 1)
+            if self._has_spare_heartbeat() and before.value(heartbeat) is not None:
+                with contextlib.suppress(Refused):
+                    self._send([(heartbeat, self._beats)], before)
+        self._send([*self._feed(), *wanted], before)
+        self._verify([*safeguards(self._profile, self._revert_s), *wanted], before)
         self._before, self._is_stuck = before, False
 
-    def _order(self, power_kw: float) -> Writes:
-        profile = self._profile
-        enable = [(each, each.value) for each in profile.enable]
-        if not (direction := profile.direction):
-            return [(profile.setpoint, power_kw), *enable]
-        mode = direction.discharge if power_kw > 0 else direction.charge if power_kw < 0 else direction.idle
-        return [(direction, mode), (profile.setpoint, abs(power_kw)), *enable]
+    def _feed(self) -> Writes:
+        """What keeps the device from reverting."""
+        heartbeat, timer = self._profile.heartbeat, self._profile.revert_timer
+        beat = [(heartbeat, self._beats)] if heartbeat and not self._has_spare_heartbeat() else []
+        return [*beat, *([(timer, self._revert_s)] if timer else [])]
 
-    def _beat(self, before: Snapshot) -> None:
+    def _has_spare_heartbeat(self) -> bool:
+        """SunSpec's is optional, and many devices list it without taking it."""
         heartbeat = self._profile.heartbeat
-        is_spare = bool(heartbeat and heartbeat.model and self._profile.revert_timer)
-        if not heartbeat or (is_spare and before.value(heartbeat) is None):
-            return
-        self._beats = (self._beats + 1) % (heartbeat.maximum + 1)
-        try:
-            self._device.write(
-                heartbeat, self._encode(heartbeat, self._beats, before), self._profile.write_function
-            )
-        except Refused:
-            if not is_spare:  # SunSpec's heartbeat is optional, and many devices list it without taking it
-                raise
+        return bool(heartbeat and heartbeat.model and self._profile.revert_timer)
 
-    def _send(self, writes: Writes, before: Snapshot) -> None:
-        encoded = [(register, self._encode(register, value, before)) for register, value in writes]
-        for register, words in encoded:
-            self._device.write(register, words, self._profile.write_function)
+    def _rating_kw(self) -> float:
+        """Read each time, since some devices move it."""
+        if not (rating := self._profile.rating):
+            return 0.0
+        if (rating_kw := self._read([rating]).value(rating)) is None:
+            raise DriverError(f"{self.label}: {rating.label} or its scale factor is not implemented")
+        return abs(rating_kw)
+
+    def _send(self, writes: Writes, before: Snapshot, only: Collection[Register] | None = None) -> None:
+        """With `only`, just the requests that hold one of those registers."""
+        encoded = [
+            [(register, self._encode(register, value, before)) for register, value in request]
+            for request in requests(writes, self._profile.write_together)
+            if only is None or any(register in only for register, _ in request)
+        ]
+        for request in encoded:
+            self._device(request[0][0]).write(request, self._profile.write_function)
 
     def _verify(self, writes: Writes, before: Snapshot) -> None:
         checked = [(register, value) for register, value in writes if register.read_back]
-        seen = self._device.read(register for register, _ in checked)
+        seen = self._read(register for register, _ in checked)
         for register, value in checked:
             held = seen.value(register)
             is_same = seen.words(register) == self._encode(register, value, before)
@@ -155,8 +175,3 @@ class BatteryDriver:
             return register.encode(value / factor)
         except OverflowError:
             raise DriverError(f"{self.label}: {value:g} does not fit in {register.label}") from None
-
-
-def _any_set(seen: Snapshot, flags: Sequence[Flag]) -> bool | None:
-    states = [flag.is_set(value) for flag in flags if (value := seen.value(flag)) is not None]
-    return any(states) if states else None

@@ -1,10 +1,11 @@
 """Reads and writes a profile's registers on one device, in as few requests as is safe."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from drivers.errors import DriverError
 from drivers.modbus.link import MAX_READ_WORDS, ModbusLink
-from drivers.modbus.registers import Register
+from drivers.modbus.registers import Reading, Register
 from drivers.modbus.sunspec import find_models
 
 Place = tuple[str, int, int]
@@ -33,12 +34,18 @@ class Device:
                 words[table, model, address] = word
         return Snapshot({register: [words[place] for place in places[register]] for register in present})
 
-    def write(self, register: Register, words: Sequence[int], function: int) -> None:
+    def write(self, writes: Sequence[tuple[Register, Sequence[int]]], function: int) -> None:
+        """In one request, so each must begin where the one before it ends."""
+        for register, _ in writes:
+            self.require(register)
+        first, words = writes[0][0], [word for _, each in writes for word in each]
+        self.link.write(self._places(first)[0][2], words, function, first.table)
+
+    def require(self, register: Register) -> None:
         if not self.has(register):
             raise DriverError(
                 f"{self.link.label}: has no SunSpec model {register.model} for {register.label}"
             )
-        self.link.write(self._places(register)[0][2], words, function)
 
     def _find_models(self) -> dict[int, range]:
         # A device that was away may be back with other firmware, and its models elsewhere.
@@ -60,6 +67,9 @@ class Snapshot:
     def __init__(self, words: dict[Register, list[int]]) -> None:
         self._words = words
 
+    def __or__(self, other: "Snapshot") -> "Snapshot":
+        return Snapshot(self._words | other._words)
+
     def words(self, register: Register) -> list[int]:
         return self._words.get(register, [])[: register.size]
 
@@ -77,8 +87,19 @@ class Snapshot:
         count, factor = register.decode(self.words(register)), self.factor(register)
         return None if count is None or factor is None else count * factor + 0.0
 
-    def known(self, registers: Iterable[Register]) -> list[float]:
-        return [value for value in map(self.value, registers) if value is not None]
+    def known(self, readings: Iterable[Reading]) -> dict[Reading, float]:
+        """Each sum under its first term. One that lacks a term is left out."""
+        sums: dict[Reading, float] = {}
+        for reading in readings:
+            value = self.value(reading)
+            if not reading.add:
+                first = reading
+                sums[first] = 0.0
+            sums[first] += math.nan if value is None else value
+        return {reading: total for reading, total in sums.items() if not math.isnan(total)}
+
+    def first(self, readings: Iterable[Reading]) -> float | None:
+        return next(iter(self.known(readings).values()), None)
 
 
 def _blocks(places: set[Place]) -> list[tuple[str, int, int, int]]:

@@ -1,65 +1,69 @@
-"""One Modbus TCP connection, opened when needed and dropped at the first doubt."""
+"""The requests to one Modbus device. Its line is opened when needed, and dropped at the first doubt."""
 
-import logging
-import socket
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from pymodbus.client import ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
 
 from drivers.errors import DriverError, Refused, network_cause
+from drivers.modbus.line import Route, Tcp, line_to
 
 MAX_READ_WORDS = 125
 REFUSALS = {1: "illegal function", 2: "illegal address", 3: "illegal value"}
 FAILURES = {4: "device failure", 6: "device busy", 10: "no path through the gateway", 11: "no such unit"}
-
-# Every failure is raised to the caller; pymodbus would also log each one, every second.
-logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+READS = {
+    "holding": "read_holding_registers",
+    "input": "read_input_registers",
+    "coil": "read_coils",
+    "discrete": "read_discrete_inputs",
+}
+BIT_TABLES = ("coil", "discrete")
 
 
 class ModbusLink:
-    def __init__(self, host: str, port: int, unit_id: int, timeout_s: float) -> None:
-        self.label = f"Modbus device at {host}:{port}, unit {unit_id}"
-        self._address = (host, port)
-        self._unit_id = unit_id
-        self._timeout_s = timeout_s
-        self._client = ModbusTcpClient(host, port=port, timeout=timeout_s, retries=0)
+    def __init__(self, route: Route, unit_id: int, timeout_s: float, spare_tries: int = 0) -> None:
+        """On a shared line, it keeps its full share of turns through `spare_tries` failures in a row."""
+        if isinstance(route, str):  # host, port, unit and timeout, until the last caller has moved
+            route, unit_id, timeout_s, spare_tries = Tcp(route, unit_id), timeout_s, spare_tries, 0
+        self.label = f"Modbus device at {route}, unit {unit_id}"
+        self._line, self._unit_id, self._timeout_s = line_to(route), unit_id, timeout_s
+        self._spare_tries, self._failures = spare_tries, 0
 
     @property
     def connected(self) -> bool:
-        return self._client.connected
+        return self._line.serves(self)
 
     def read(self, address: int, count: int, table: str = "holding") -> list[int]:
-        request = (
-            self._client.read_input_registers if table == "input" else self._client.read_holding_registers
-        )
-        words: list[int] = self._ask("read", request, address, count=count).registers
+        reply = self._ask("read", READS[table], address, count=count)
+        words: list[int] = list(map(int, reply.bits[:count])) if table in BIT_TABLES else reply.registers
         if len(words) != count:
             self.close()
             raise DriverError(f"{self.label}: sent {len(words)} of the {count} registers from {address}")
         return words
 
-    def write(self, address: int, words: Sequence[int], function: int = 16) -> None:
-        if function == 6 and len(words) == 1:
-            self._ask("write", self._client.write_register, address, value=words[0])
+    def write(self, address: int, words: Sequence[int], function: int = 16, table: str = "holding") -> None:
+        if table == "coil" and len(words) == 1:
+            self._ask("write", "write_coil", address, value=bool(words[0]))
+        elif table == "coil":
+            self._ask("write", "write_coils", address, values=list(map(bool, words)))
+        elif function == 6 and len(words) == 1:
+            self._ask("write", "write_register", address, value=words[0])
         else:
-            self._ask("write", self._client.write_registers, address, values=list(words))
+            self._ask("write", "write_registers", address, values=list(words))
 
     def close(self) -> None:
-        self._client.close()
+        self._line.release(self)
 
-    def _ask(self, verb: str, request: Callable[..., Any], address: int, **arguments: Any) -> Any:
+    def _ask(self, verb: str, request: str, address: int, **arguments: Any) -> Any:
         try:
-            if not self.connected:
-                # pymodbus's own connect() keeps the reason for a failure to itself.
-                self._client.socket = socket.create_connection(self._address, self._timeout_s)
-            reply = request(address, device_id=self._unit_id, **arguments)
+            with self._line.turn(self, self._timeout_s, self._failures > self._spare_tries) as client:
+                reply = getattr(client, request)(address, device_id=self._unit_id, **arguments)
         except (OSError, ModbusException) as error:
-            self.close()  # or a late reply could be taken for the next request's
+            self._failures += 1
             is_silent = not isinstance(error, OSError | ConnectionException)
             cause = "no valid answer in time" if is_silent else network_cause(error)
             raise DriverError(f"{self.label}: {cause}") from None
+        self._failures = 0
         if not reply.isError():
             return reply
         code = reply.exception_code

@@ -12,14 +12,20 @@ from drivers.modbus.registers import (
     Heartbeat,
     Percent,
     Power,
+    Register,
     Setpoint,
+    Step,
     Strict,
     Written,
 )
 
 VERSION = 1
-SUNSPEC_BATTERY = Path(__file__).parent / "profiles" / "sunspec.toml"
-SUNSPEC_METER = Path(__file__).parent / "profiles" / "sunspec-meter.toml"
+PROFILES = Path(__file__).parent / "profiles"
+SUNSPEC_BATTERY, SUNSPEC_METER = PROFILES / "sunspec.toml", PROFILES / "sunspec-meter.toml"
+SHIPPED_BATTERIES = {"sunspec": SUNSPEC_BATTERY, "sunspec-124": PROFILES / "sunspec-124.toml"}
+SHIPPED_METERS = {"sunspec": SUNSPEC_METER} | {
+    path.stem: path for path in sorted((PROFILES / "meters").glob("*.toml"))
+}
 
 
 def _listed(given: object) -> object:
@@ -45,6 +51,13 @@ class MeterProfile(Strict):
             raise ValueError(f"version {version} needs a newer campus-ems; this one reads version {VERSION}")
         return table
 
+    @model_validator(mode="after")
+    def _sums_begin(self) -> Self:
+        for key, value in self:
+            if value and isinstance(value, tuple) and getattr(value[0], "add", False):
+                raise ValueError(f"{key}: the first has none before it to be added to; leave out its `add`")
+        return self
+
 
 class BatteryProfile(MeterProfile):
     soc: Several[Percent]
@@ -55,6 +68,15 @@ class BatteryProfile(MeterProfile):
     local_mode: Several[Flag] = ()
     """Any one counts."""
     fault: Several[Flag] = ()
+    off: Several[Flag] = ()
+    """Switched off, or disconnected."""
+    standby: Several[Flag] = ()
+    """Waiting for the start sequence."""
+    hybrid: Several[Flag] = ()
+    """PV shares the inverter, so that neither `power` nor the setpoint is the battery's alone."""
+    dc_power: Several[Power] = ()
+    """Only to compare with `power`, which shows PV that the device doesn't declare."""
+    rating: Power | None = None
 
     prepare: Several[Constant] = ()
     """Written before the first setpoint, and again whenever the device has lost them."""
@@ -63,10 +85,14 @@ class BatteryProfile(MeterProfile):
     fixed_watchdog: bool = False
     """The device idles by itself when setpoints stop, after a time that is set on the device."""
     direction: Direction | None = None
-    setpoint: Setpoint
+    setpoint: Several[Setpoint]
+    """Each of them is written."""
     enable: Several[Constant] = ()
     """Written after every setpoint."""
     write_function: Literal[6, 16] = 16
+    write_together: bool = False
+    """Neighbouring registers of a command go in one request."""
+    start: Several[Step] = ()
 
     @model_validator(mode="after")
     def _is_safe(self) -> Self:
@@ -75,8 +101,21 @@ class BatteryProfile(MeterProfile):
                 "the battery must idle by itself when setpoints stop: "
                 "give [revert_timer] or [heartbeat], or state fixed_watchdog = true"
             )
-        if self.setpoint.type.startswith("u") and not self.direction:
-            raise ValueError("setpoint: an unsigned type needs a [direction] register")
-        if self.direction and self.setpoint.sign != 1:
-            raise ValueError("setpoint: with a [direction] register it is a magnitude, and takes no sign")
+        for setpoint in self.setpoint:
+            is_magnitude = self.direction or setpoint.only
+            if setpoint.type.startswith("u") and not is_magnitude:
+                raise ValueError("setpoint: an unsigned type needs a [direction] register, or `only`")
+            if self.direction and setpoint.sign != 1:
+                raise ValueError("setpoint: with a [direction] register it is a magnitude, and takes no sign")
+            if setpoint.unit == "%" and not self.rating:
+                raise ValueError("setpoint: a percentage needs a [rating] register")
+        if {each.only for each in self.setpoint} in ({"charge"}, {"discharge"}):
+            raise ValueError('setpoint: give one with only = "charge" and one with only = "discharge"')
+        if bool(self.start) != bool(self.standby):
+            raise ValueError("[[start]] and [standby] go together: the sequence runs only from standby")
         return self
+
+    def registers(self) -> list[Register]:
+        values = (each for _, value in self for each in (value if isinstance(value, tuple) else [value]))
+        waits = [step.until for step in self.start if step.until]
+        return [each for each in values if isinstance(each, Register)] + waits

@@ -3,14 +3,17 @@
 import math
 import struct
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Order = Literal["big", "little"]
+Kind = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
 
-FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
-NOT_IMPLEMENTED = {"int16": -0x8000, "uint16": 0xFFFF, "int32": -0x8000_0000, "uint32": 0xFFFF_FFFF}
+FORMATS = {kind: ">" + code for kind, code in zip(get_args(Kind), "hHiIqQfd", strict=True)}
+NOT_IMPLEMENTED = {f"int{bits}": -(2 ** (bits - 1)) for bits in (16, 32, 64)} | {
+    f"uint{bits}": 2**bits - 1 for bits in (16, 32, 64)
+}
 KW_PER_UNIT = {"W": 0.001, "kW": 1.0, "MW": 1000.0}
 
 
@@ -21,8 +24,10 @@ class Strict(BaseModel):
 class Register(Strict):
     address: int = Field(ge=0, le=65535)
     """As sent on the wire, counted from zero; with a `model`, counted from that model's ID register."""
-    type: Literal["int16", "uint16", "int32", "uint32", "float32"] = "uint16"
-    table: Literal["holding", "input"] = "holding"
+    type: Kind = "uint16"
+    table: Literal["holding", "input", "coil", "discrete"] = "holding"
+    device: Literal["bms"] | None = None
+    """Set for a register of the battery's own controller, where that has an address of its own."""
     word_order: Order = "big"
     byte_order: Order = "big"
     model: int | None = Field(default=None, ge=1, le=65534)
@@ -36,11 +41,23 @@ class Register(Strict):
     def _fits(self) -> Self:
         if self.address + self.size > 65536:
             raise ValueError("the value runs past the last address, 65535")
+        is_plain = (self.type, self.byte_order, self.model, self.scale_factor) == (
+            "uint16",
+            "big",
+            None,
+            None,
+        )
+        if self.is_bit and not is_plain:
+            raise ValueError("a coil or a discrete input is one bit: it takes no type, order or scale factor")
         return self
 
     @property
     def size(self) -> int:
-        return 1 if self.type.endswith("16") else 2
+        return int(self.type[-2:]) // 16
+
+    @property
+    def is_bit(self) -> bool:
+        return self.table in ("coil", "discrete")
 
     @property
     def factor(self) -> float:
@@ -49,7 +66,12 @@ class Register(Strict):
 
     @property
     def label(self) -> str:
-        return self.name or f"register {self.address}"
+        return self.name or f"{'coil' if self.table == 'coil' else 'register'} {self.address}"
+
+    @property
+    def full_label(self) -> str:
+        """SunSpec uses some names in several models."""
+        return f"{self.model} {self.label}" if self.model else self.label
 
     def decode(self, words: Sequence[int]) -> float | None:
         """The count, or None for the patterns that mean "not implemented"."""
@@ -61,18 +83,23 @@ class Register(Strict):
 
     def encode(self, count: float) -> list[int]:
         """Rounds toward zero, so that no limit is passed. Raises OverflowError if it doesn't fit."""
-        value = count if self.type == "float32" else int(round(count, 6))
+        value = count if self.type.startswith("float") else int(round(count, 6))
         try:
             raw = struct.pack(FORMATS[self.type], value)
         except struct.error:
             raise OverflowError from None
-        if value == NOT_IMPLEMENTED.get(self.type):
+        if value == NOT_IMPLEMENTED.get(self.type) or (self.is_bit and value > 1):
             raise OverflowError
         words = [int.from_bytes(raw[at : at + 2], self.byte_order) for at in range(0, len(raw), 2)]
         return words if self.word_order == "big" else words[::-1]
 
 
-class Power(Register):
+class Reading(Register):
+    add: bool = False
+    """It is a further term of the reading before it, and no alternative to that."""
+
+
+class Power(Reading):
     """After its sign, positive when discharging."""
 
     unit: Literal["W", "kW", "MW"]
@@ -83,40 +110,59 @@ class Power(Register):
         return self.scale * self.sign * KW_PER_UNIT[self.unit]
 
 
-class Percent(Register):
+class Percent(Reading):
     @property
     def factor(self) -> float:
         return self.scale / 100
 
 
 class Flag(Register):
-    """True while the register holds one of `values`, or has one of the bits of `mask` set."""
+    """True while the register holds one of `values`, none of `other_than`, or a bit of `mask`."""
 
     values: tuple[int, ...] = ()
+    other_than: tuple[int, ...] = ()
     mask: int = Field(default=0, ge=0)
 
     @model_validator(mode="after")
     def _can_be_true(self) -> Self:
-        if not self.values and not self.mask:
-            raise ValueError("give values or mask")
+        if not (self.values or self.other_than or self.mask):
+            raise ValueError("give values, other_than or mask")
         return self
 
     def is_set(self, value: float) -> bool:
-        return value in self.values or bool(int(value) & self.mask)
+        is_other = bool(self.other_than) and value not in self.other_than
+        return is_other or value in self.values or bool(int(value) & self.mask)
 
 
 class Written(Register):
-    table: Literal["holding"] = "holding"
+    table: Literal["holding", "coil"] = "holding"
     read_back: bool = True
     """False for a register that the device does not let be read."""
 
 
-class Setpoint(Written, Power):
+class Setpoint(Written):
+    """After its sign, positive when discharging."""
+
     table: Literal["holding"] = "holding"
+    unit: Literal["W", "kW", "MW", "%"]
+    """A percentage is of the profile's `rating`."""
+    sign: Literal[1, -1] = 1
+    only: Literal["charge", "discharge"] | None = None
+    """It takes the magnitude of a power in this direction, and zero otherwise."""
+
+    @property
+    def factor(self) -> float:
+        return self.scale * self.sign * KW_PER_UNIT.get(self.unit, 1.0)
 
 
 class Constant(Written):
     value: float
+
+
+class Step(Constant):
+    """Of a start sequence. The next one waits `until` a state is reached."""
+
+    until: Flag | None = None
 
 
 class Direction(Written):
@@ -127,10 +173,10 @@ class Direction(Written):
     idle: int
 
 
-class Heartbeat(Register):
+class Heartbeat(Written):
     """Counts from zero to `maximum`, a step with each setpoint, and starts again."""
 
-    table: Literal["holding"] = "holding"
+    read_back: Literal[False] = False
     maximum: int = Field(default=32767, ge=1)
 
     @model_validator(mode="after")

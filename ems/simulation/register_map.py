@@ -18,7 +18,7 @@ def battery_unit(battery: Battery, table: ModbusBattery) -> Unit:
     if table.profile == "sunspec":
         return SunSpecBattery(battery)
     profile = load_toml(Path(table.profile), BatteryProfile)
-    if profile.setpoint.model is not None:
+    if profile.setpoint[0].model is not None:
         return SunSpecBattery(battery)
     return PlainBattery(battery, _layout(profile), watchdog_s=table.revert_s)
 
@@ -27,7 +27,7 @@ def _layout(profile: BatteryProfile) -> dict[str, Register]:
     named: list[tuple[str, registers.Register | None]] = [
         *((name, each) for name in READINGS for each in getattr(profile, name)),
         *(("enable", each) for each in (*profile.prepare, *profile.enable)),
-        ("setpoint", profile.setpoint),
+        ("setpoint", profile.setpoint[0]),
         ("direction", profile.direction),
         ("revert_s", profile.revert_timer),
         ("heartbeat", profile.heartbeat),

@@ -1,12 +1,14 @@
-"""The tables that say how to reach InfluxDB, the broker and the battery, and where to serve the page."""
+"""The tables that say how to reach InfluxDB and the broker, and where to serve the page."""
 
-from pathlib import Path
 from typing import Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from ems.site.values import Host, LocalPath, Port, Secret, Text, Timeout, beside_site_file
+from ems.site.modbus import ModbusAddress as ModbusAddress
+from ems.site.modbus import ModbusBattery as ModbusBattery
+from ems.site.modbus import ModbusMeter as ModbusMeter
+from ems.site.values import Host, LocalPath, Port, Secret, Text, Timeout
 from ems.tomlfile import Table
 
 
@@ -77,28 +79,6 @@ class Mqtt(Table):
         if self.commands and not self.command_token:
             raise ValueError("commands = true needs a command_token")
         return self
-
-
-class ModbusAddress(Table):
-    host: Host
-    port: Port = 502
-    unit_id: int = Field(default=1, ge=0, le=255)
-    timeout_s: Timeout = 1
-
-
-class ModbusBattery(ModbusAddress):
-    profile: Text = "sunspec"
-    """Either "sunspec" or the path of a register map."""
-    revert_s: int = Field(default=30, ge=5, le=300)
-
-    @field_validator("profile")
-    @classmethod
-    def _name_or_path(cls, profile: str, info: ValidationInfo) -> str:
-        if profile == "sunspec":
-            return profile
-        if not profile.lower().endswith(".toml"):
-            raise ValueError('should be "sunspec", or the path of a register map ending in .toml')
-        return str(beside_site_file(Path(profile), info))
 
 
 class Web(Table):

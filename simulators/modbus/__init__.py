@@ -1,1 +1,1 @@
-"""The simulated devices as Modbus TCP servers."""
+"""The simulated devices as Modbus servers."""

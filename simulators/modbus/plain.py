@@ -2,44 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from simulators.battery import Battery
 from simulators.faults import ActiveFaults, Kind
-from simulators.modbus.server import ILLEGAL_ADDRESS, READ_HOLDING, READ_INPUT, Refusal
-from simulators.modbus.words import decode, encode, width
-
-
-@dataclass(frozen=True)
-class Register:
-    address: int
-    kind: str
-    scale: float = 1.0
-    """What one count is worth: kW of discharge, a fraction of charge, or seconds."""
-    low_word_first: bool = False
-    low_byte_first: bool = False
-    function: int = READ_HOLDING
-    codes: Mapping[float, float] | None = None
-    """For a flag, a switch or a direction: the count that stands for each value."""
-
-    @property
-    def addresses(self) -> range:
-        return range(self.address, self.address + width(self.kind))
-
-    def encode(self, value: float) -> Sequence[int]:
-        return self._reordered(encode(self.kind, self.codes[value] if self.codes else value / self.scale))
-
-    def decode(self, words: Sequence[int]) -> float:
-        count = decode(self.kind, self._reordered(words))
-        if self.codes:
-            return next((value for value, code in self.codes.items() if code == count), 0.0)
-        return count * self.scale
-
-    def _reordered(self, words: Sequence[int]) -> Sequence[int]:
-        if self.low_byte_first:
-            words = [word >> 8 | (word & 0xFF) << 8 for word in words]
-        return words[::-1] if self.low_word_first else words
-
+from simulators.modbus.layout import Register, words_at
+from simulators.modbus.server import ILLEGAL_ADDRESS, READ_COILS, READ_HOLDING, READ_INPUT, Refusal
 
 # Awkward on purpose: charging is positive, and no two values are stored alike.
 AWKWARD_LAYOUT = {
@@ -76,7 +43,8 @@ class PlainBattery:
         self._settings = {
             name: register
             for name, register in layout.items()
-            if register.function == READ_HOLDING and name.partition(":")[0] not in self._measurements()
+            if register.function in (READ_HOLDING, READ_COILS)
+            and name.partition(":")[0] not in self._measurements()
         }
         self._forget_settings()
 
@@ -86,17 +54,7 @@ class PlainBattery:
 
     def read(self, address: int, count: int, function: int) -> Sequence[int]:
         self._catch_up()
-        measurements = self._measurements()
-        words = dict(self._stored) if function == READ_HOLDING else {}
-        for name, register in self._layout.items():
-            if register.function == function and name not in self._settings:
-                value = measurements.get(name.partition(":")[0], 0)
-                for each, word in zip(register.addresses, register.encode(value), strict=True):
-                    words[each] = words.get(each, 0) | word  # flags may share a register
-        try:
-            return [words[each] for each in range(address, address + count)]
-        except KeyError:
-            raise Refusal(ILLEGAL_ADDRESS) from None
+        return words_at(self._layout, self._measurements(), self._stored, address, count, function)
 
     def write(self, address: int, words: Sequence[int]) -> None:
         self._catch_up()

@@ -10,10 +10,15 @@ from typing import Protocol, Self
 
 from simulators.faults import ActiveFaults, Kind
 
-READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_MANY = 3, 4, 6, 16
+READ_COILS, READ_DISCRETE, READ_HOLDING, READ_INPUT = 1, 2, 3, 4
+WRITE_COIL, WRITE_ONE, WRITE_COILS, WRITE_MANY = 5, 6, 15, 16
+COILS = 0x10000
+"""A unit sees its coils at addresses from here on, beyond those of its registers."""
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 11
 MOST_READ, MOST_WRITTEN, LONGEST_REQUEST = 125, 123, 253
 HEADER = struct.Struct(">HHHB")
+
+_one_at_a_time = threading.Lock()
 
 
 class Refusal(Exception):
@@ -39,9 +44,11 @@ class ModbusServer:
         self.units = units
         self.host = host
         self.port = port
-        self._lock = threading.Lock()
         self._connections: set[socket.socket] = set()
         self._listener: socketserver.TCPServer | None = None
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
 
     def start(self) -> Self:
         serve = self._serve
@@ -76,8 +83,13 @@ class ModbusServer:
 
     def _serve(self, connection: socket.socket) -> None:
         self._connections.add(connection)
-        with suppress(OSError, struct.error), connection.makefile("rb") as stream:
+        with suppress(OSError, struct.error):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._converse(connection)
+        self._connections.discard(connection)
+
+    def _converse(self, connection: socket.socket) -> None:
+        with connection.makefile("rb") as stream:
             while self._listener is not None:
                 transaction, protocol, length, unit_id = HEADER.unpack(stream.read(HEADER.size))
                 if protocol != 0 or not 0 < length - 1 <= LONGEST_REQUEST:
@@ -88,17 +100,16 @@ class ModbusServer:
                 if len(request) < length - 1 or Kind.OFFLINE in faults:
                     break
                 if Kind.HANG not in faults:
-                    with self._lock:
-                        reply = _reply(unit, request)
+                    reply = reply_to(unit, request)
                     connection.sendall(HEADER.pack(transaction, 0, len(reply) + 1, unit_id) + reply)
-        self._connections.discard(connection)
 
 
-def _reply(unit: Unit | None, request: bytes) -> bytes:
+def reply_to(unit: Unit | None, request: bytes) -> bytes:
     try:
         if unit is None:
             raise Refusal(NO_SUCH_UNIT)
-        return _carry_out(unit, request)
+        with _one_at_a_time:
+            return _carry_out(unit, request)
     except struct.error:
         return bytes([request[0] | 0x80, ILLEGAL_VALUE])
     except Refusal as refusal:
@@ -112,6 +123,21 @@ def _carry_out(unit: Unit, request: bytes) -> bytes:
         if not 1 <= count <= MOST_READ:
             raise Refusal(ILLEGAL_VALUE)
         return struct.pack(f">BB{count}H", function, 2 * count, *unit.read(address, count, function))
+    if function in (READ_COILS, READ_DISCRETE):
+        address, count = struct.unpack(">HH", request[1:])
+        bits = unit.read(address + COILS * (function == READ_COILS), count, function)
+        packed = sum(bool(bit) << at for at, bit in enumerate(bits)).to_bytes((count + 7) // 8, "little")
+        return bytes([function, len(packed)]) + packed
+    if function == WRITE_COIL:
+        address, word = struct.unpack(">HH", request[1:])
+        if word not in (0, 0xFF00):
+            raise Refusal(ILLEGAL_VALUE)
+        unit.write(COILS + address, [int(word > 0)])
+        return request
+    if function == WRITE_COILS:
+        address, count = struct.unpack(">HH", request[1:5])
+        unit.write(COILS + address, [int.from_bytes(request[6:], "little") >> at & 1 for at in range(count)])
+        return request[:5]
     if function == WRITE_ONE:
         address, word = struct.unpack(">HH", request[1:])
         unit.write(address, [word])

@@ -8,6 +8,7 @@ import pytest
 
 from drivers.errors import DriverError, WriteIgnored
 from drivers.modbus.battery import BatteryDriver
+from drivers.modbus.line import Tcp
 from drivers.modbus.link import ModbusLink
 from drivers.modbus.meter import MeterDriver
 from drivers.modbus.profile import SUNSPEC_BATTERY, SUNSPEC_METER, BatteryProfile, MeterProfile
@@ -69,7 +70,7 @@ class Bench:
     def link(self, unit, timeout_s=20, unit_id=1):
         self.server = self.exits.enter_context(ModbusServer({1: unit}))
         return self.exits.enter_context(
-            closing(ModbusLink("127.0.0.1", self.server.port, unit_id, timeout_s))
+            closing(ModbusLink(Tcp("127.0.0.1", self.server.port), unit_id, timeout_s))
         )
 
     def driver(self, device="sunspec", **options):
@@ -215,7 +216,7 @@ def test_a_setpoint_that_cannot_be_written_changes_nothing(bench):
 def test_a_mode_and_a_magnitude(bench):
     layout = EXAMPLE_LAYOUT | {"mode": Register(206, "uint16"), "size": Register(207, "uint16")}
     unit = PlainBattery(bench.battery, layout)
-    tables = EXAMPLE.model_dump() | {
+    tables = EXAMPLE.model_dump(exclude_unset=True) | {
         "direction": {"address": 206, "charge": 1, "discharge": 2, "idle": 7},
         "setpoint": {"address": 207, "unit": "kW"},
     }

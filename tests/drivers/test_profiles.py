@@ -1,55 +1,67 @@
 """The shipped profiles against the SunSpec Alliance's own definitions, and numbers against known bytes."""
 
 import json
+import re
 import tomllib
 from pathlib import Path
 
 import pytest
 import sunspec2
 
-from drivers.modbus.profile import SUNSPEC_BATTERY, SUNSPEC_METER, BatteryProfile
+from drivers.modbus.profile import SHIPPED_BATTERIES, SUNSPEC_METER, BatteryProfile
 from drivers.modbus.registers import Register
 from ems.errors import InputError
 from ems.tomlfile import load_toml
 
 EXAMPLE = Path(__file__).parents[2] / "config" / "register-map.toml"
 MEANINGS = {
-    "LocRemCtl": "LOCAL",
-    "InvSt": "FAULT",
-    "Sta": "ERROR",
-    "State": "FAULT",
-    "WSetMod": "WATTS",
-    "WSetEna": "ENABLED",
-    "WSetEnaRvrt": "ENABLED",
+    "local_mode": ["LOCAL"],
+    "fault": ["FAULT", "ERROR"],
+    "off": ["OFF", "DISCONNECTED"],
+    "standby": ["STANDBY"],
+    "hybrid": ["PV"],
+    "prepare": ["WATTS", "ENABLED", "GRID"],
+    "enable": ["ENABLED"],
+    "start": ["EXIT_STANDBY"],
+    "until": ["RUNNING", "THROTTLED"],
 }
 
 
 def published_points(model):
     path = Path(sunspec2.__file__).parent / "models" / "json" / f"model_{model}.json"
     points, offset = {}, 0
-    for point in json.loads(path.read_text())["group"]["points"]:
-        points[point["name"]] = point | {"offset": offset}
+    group = json.loads(path.read_text())["group"]
+    repeated = group["groups"][0]["points"] * 4 if model == 714 else []
+    for point in (*group["points"], *repeated):
+        points[offset] = point
         offset += point["size"]
     return points
 
 
-@pytest.mark.parametrize("path", [SUNSPEC_BATTERY, SUNSPEC_METER])
+@pytest.mark.parametrize("path", [*SHIPPED_BATTERIES.values(), SUNSPEC_METER])
 def test_every_register_is_where_sunspec_says(path):
-    tables = [each for key, each in tomllib.loads(path.read_text()).items() if key != "version"]
-    registers = [register for each in tables for register in (each if isinstance(each, list) else [each])]
+    tables = {key: each for key, each in tomllib.loads(path.read_text()).items() if not isinstance(each, int)}
+    tables["until"] = [step["until"] for step in tables.get("start", ())]
+    registers = [
+        (key, one) for key, each in tables.items() for one in (each if isinstance(each, list) else [each])
+    ]
     assert len(registers) >= 15
-    for register in registers:
+    for key, register in registers:
         points = published_points(register["model"])
-        point = points[register["name"]]
-        assert register["address"] == point["offset"], register
-        assert register.get("type", "uint16") == point["type"].replace("enum", "uint"), register
+        point = points[register["address"]]
+        assert register["name"] == point["name"], register
+        assert register.get("type", "uint16") == re.sub("enum|bitfield", "uint", point["type"]), register
         if "sf" in point and register.get("value") != 0:
-            assert register["scale_factor"] == points[point["sf"]]["offset"], register
+            assert points[register["scale_factor"]]["name"] == point["sf"], register
         if "unit" in register:
-            assert register["unit"] == point["units"], register
-        if "symbols" in point:
-            symbols = {symbol["name"]: symbol["value"] for symbol in point["symbols"]}
-            assert register.get("values", [register.get("value")]) == [symbols[MEANINGS[point["name"]]]]
+            assert register["unit"] == point["units"].split()[0], register
+        if point["type"] == "bitfield16":
+            assert register["value"] == sum(1 << symbol["value"] for symbol in point["symbols"])
+        elif "symbols" in point:
+            meant = [
+                symbol["value"] for symbol in point["symbols"] if symbol["name"].lstrip("g") in MEANINGS[key]
+            ]
+            assert register.get("values", [register.get("value")]) == meant, register
 
 
 @pytest.mark.parametrize(
@@ -62,6 +74,9 @@ def test_every_register_is_where_sunspec_says(path):
         ({"type": "uint32", "byte_order": "little"}, 0x01020304, [0x0201, 0x0403]),
         ({"type": "float32"}, 123.5, [0x42F7, 0x0000]),
         ({"type": "float32", "word_order": "little", "byte_order": "little"}, 123.5, [0x0000, 0xF742]),
+        ({"type": "int64"}, -(2**32), [0xFFFF, 0xFFFF, 0, 0]),
+        ({"type": "uint64", "word_order": "little"}, 0x0001_0002_0003_0004, [4, 3, 2, 1]),
+        ({"type": "float64"}, 123.5, [0x405E, 0xE000, 0, 0]),
     ],
 )
 def test_word_and_byte_order(layout, count, words):
@@ -77,6 +92,8 @@ def test_word_and_byte_order(layout, count, words):
         ("int32", [0x8000, 0]),
         ("uint32", [0xFFFF, 0xFFFF]),
         ("float32", [0x7FC0, 0]),
+        ("int64", [0x8000, 0, 0, 0]),
+        ("uint64", [0xFFFF] * 4),
     ],
 )
 def test_not_implemented_is_no_value(kind, words):
@@ -97,7 +114,7 @@ def test_a_count_rounds_toward_zero_and_never_wraps():
         ("word_order =", "wordorder =", r"line \d+: power.*nearest valid one is 'word_order'"),
         ('type = "int16"', 'type = "uint16"', r"unsigned type needs a \[direction\]"),
         ("version = 1", "version = 2", "needs a newer campus-ems"),
-        ("address = 203", "address = 400204", r"line \d+: setpoint.address"),
+        ("address = 203", "address = 400204", r"line \d+: setpoint\[1\].address"),
         ("maximum = 255", "maximum = 65535", "maximum does not fit"),
     ],
 )
