@@ -29,7 +29,8 @@ def copy(tmp_path):
     rig.daemon.set_override(None, 3600)
     operator_token(rig.site)
     run(backup, "--out", tmp_path / "copy")
-    return tmp_path / "copy"
+    yield tmp_path / "copy"
+    rig.daemon.stop()
 
 
 def test_a_restored_daemon_has_its_peak_its_pause_and_its_token(tmp_path, state_folder):
