@@ -60,7 +60,7 @@ class RunawayGuard:
         """True during the trial at idle."""
         return self._suspicion is not None
 
-    def verdict(self, now_s: float) -> str | None:
+    def verdict(self, now_s: float | None = None) -> str | None:
         """Why the battery must stay stopped, if it must."""
         return VERDICTS[reversal] if (reversal := self.stopped_by) else None
 

@@ -49,7 +49,7 @@ def test_control_resumes_after_each_part_is_killed(tmp_path, start_influxd, mosq
         earlier_s = int(time.time() // 900 * 900) - 900
         state_folder.mkdir(parents=True)
         store = StateDatabase(state_folder)
-        store.put_window(WindowRow(earlier_s, "metered", 950.0, 950.0, 990.0))
+        store.put(WindowRow(earlier_s, "metered", 950.0, 950.0, 990.0))
         store.flush()
         store.close()
 

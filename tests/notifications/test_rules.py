@@ -74,7 +74,9 @@ class Desk:
     def run(self, seconds, *faults):
         """With just these alarms. Returns the titles that were sent meanwhile."""
         now, before = datetime.fromtimestamp(self.clock.time(), UTC), len(self.sent)
-        self.alarms = {each: self.alarms.get(each) or Alarm(each, now, "Why.", each.advice) for each in faults}
+        self.alarms = {
+            each: self.alarms.get(each) or Alarm(each, now, "Why.", each.advice) for each in faults
+        }
         for _ in range(seconds // STEP_S):
             self.clock.advance(STEP_S)
             self.notifier.look()
@@ -125,7 +127,10 @@ def test_what_could_not_be_sent_survives_a_restart_and_goes_once(calm):
     desk.is_down = True
     desk.run(1800, fault)
     assert desk.tries < 25
-    assert "duty could not be sent: the connection was refused" in desk.standing_faults[Fault.NOTIFICATION_FAILED]
+    assert (
+        "duty could not be sent: the connection was refused"
+        in desk.standing_faults[Fault.NOTIFICATION_FAILED]
+    )
     assert "hunter2" not in (desk.site.state_dir / "notifications.json").read_text()
     desk.is_down = False
     desk.restart()
@@ -188,7 +193,9 @@ def test_the_heartbeat_stops_with_the_control_loop(calm, webhook, monkeypatch):
 def test_a_real_alarm_and_a_real_warning_arrive_in_chinese():
     site = plain_site(notifications=[{"name": "值班", "url": URL, "language": "zh-TW", "after_s": 5}])
     rig, sent = Rig(900, site=site).start(), []
-    notifier = Notifier(site, rig.daemon, None, Lanes(rig.clock, True), lambda _, message: sent.append(message))
+    notifier = Notifier(
+        site, rig.daemon, None, Lanes(rig.clock, True), lambda _, message: sent.append(message)
+    )
     rig.inject(Kind.TRIP, "battery")
     for _ in range(60):
         rig.step(), notifier.look()

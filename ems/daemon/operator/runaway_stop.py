@@ -1,22 +1,25 @@
 """Keeps a runaway stop across restarts, since systemd makes those by itself, until a person clears it."""
 
 import threading
-from contextlib import suppress
 
 from ems.control.runaway import Reversal, RunawayGuard
-from ems.daemon.operator.audit_trail import Journal
+from ems.daemon.operator.audit_trail import AuditTrail
 from ems.daemon.runtime.background import Lanes
-from ems.daemon.state.database import Store
-from ems.errors import EmsError
+from ems.daemon.state.database import StateDatabase
 
 FACT = "runaway"
 
 
 class RunawayStop:
     def __init__(
-        self, guard: RunawayGuard, stored: Reversal | None, store: Store, lanes: Lanes, journal: Journal
+        self,
+        guard: RunawayGuard,
+        stored: Reversal | None,
+        store: StateDatabase,
+        lanes: Lanes,
+        audit: AuditTrail,
     ) -> None:
-        self._guard, self._store, self._lanes, self._journal = guard, store, lanes, journal
+        self._guard, self._store, self._lanes, self._audit = guard, store, lanes, audit
         self._lock = threading.Lock()
         self._kept = guard.stopped_by = stored
         self._damaged_copy = store.damaged_copy
@@ -29,7 +32,7 @@ class RunawayStop:
                 return
             self._kept, self._damaged_copy = reversal, damaged_copy
             self._store.put_fact(FACT, reversal)
-        self._lanes.run("disk", self._save)
+        self._lanes.run("disk", self._store.try_to_flush)
 
     def clear(self, source: str) -> bool:
         """From another thread than the tick's. False if there was no stop."""
@@ -38,10 +41,6 @@ class RunawayStop:
                 return False
             self._kept = self._guard.stopped_by = None
             self._store.put_fact(FACT, None)
-        self._journal.note("stop cleared", f"through {source}")
-        self._save()
+        self._audit.note("stop cleared", f"through {source}")
+        self._store.try_to_flush()
         return True
-
-    def _save(self) -> None:
-        with suppress(EmsError):  # a failing disk has its own alarm, and the next flush tries again
-            self._store.flush()
