@@ -136,7 +136,7 @@ class Invariants:
         self._stale_after_s = rig.site.control.stale_after_s
         needed = [each.name for each in rig.site.meters if each.role == "grid" or not rig.site.has_grid_meter]
         self._meters = [rig.campus.meters[name] for name in needed]
-        self._polled = {each.name for each in rig.site.meters if each.sunspec}
+        self._polled = {each.name for each in rig.site.meters if each.polled}
         self._heard = {meter.name: (None, rig.campus.now) for meter in self._meters}
         self._deceived_s = self._commanded_s = rig.campus.now
         self._judged = 0

@@ -91,17 +91,17 @@ class Campus:
 
     @property
     def device_names(self) -> list[str]:
-        return [*self.meters, self.battery.name]
+        return [*self.meters, *(part.name for part in self.battery.parts)]
 
     def faults_of(self, device: str) -> tuple[Kind, ...]:
-        if device == self.battery.name:
+        if any(device == part.name for part in self.battery.parts):
             return BATTERY_FAULTS
         return METER_FAULTS if device in self.meters else ()
 
     def _switch_faults(self) -> None:
         self._faults = [fault for fault in self._faults if fault.end > self.now]
         before, self._active = self._active, [fault for fault in self._faults if fault.start <= self.now]
-        devices: list[Meter | Battery] = [*self.meters.values(), self.battery]
+        devices: list[Meter | Battery] = [*self.meters.values(), *self.battery.parts]
         for device in devices:
             device.faults = {fault.kind: fault.size for fault in self._active if fault.device == device.name}
         changes = (fault.start if fault.start > self.now else fault.end for fault in self._faults)

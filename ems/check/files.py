@@ -9,7 +9,8 @@ from urllib.parse import urlsplit
 from ems.check.findings import Finding, failed, kw, ok, warning
 from ems.site import Site
 from ems.site.values import Secret
-from ems.telemetry.connect import connect_battery, connect_influx, connect_mqtt
+from ems.telemetry.connect import connect_influx, connect_mqtt
+from ems.telemetry.modbus import connect_battery
 from ems.telemetry.prices_and_hints import read_prices
 
 

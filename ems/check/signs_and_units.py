@@ -27,7 +27,7 @@ def turn_round(site: Site, track: Track) -> str:
     if track.route != INFLUXDB and track.role == BATTERY:
         return "the sign is reversed; change the sign of power in the profile"
     meter = next((meter for meter in site.meters if meter.name == track.name), None)
-    table = _series(site, track) if track.route == INFLUXDB else meter and meter.sunspec
+    table = _series(site, track) if track.route == INFLUXDB else meter and meter.polled
     return f"the sign is reversed; set sign = {-getattr(table, 'sign', 1)}"
 
 

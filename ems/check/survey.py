@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from ems.check import services
+from ems.check import reach
 from ems.check.balance import check_balance
 from ems.check.exercise import exercise
 from ems.check.findings import Finding, Result, failed
+from ems.check.services import check_battery
 from ems.check.signs_and_units import judge
 from ems.check.watch import INFLUXDB, Clock, Watcher
 from ems.site import Site
@@ -22,11 +23,11 @@ def survey(site: Site, clock: Clock, watch_s: int, exercise_kw: float | None = N
             yield finding
 
     if site.influxdb:
-        yield from noting(services.check_influxdb(site, clock.now()))
+        yield from noting(reach.check_influxdb(site, clock.now()))
     if site.mqtt:
-        yield from noting(services.check_broker(site))
+        yield from noting(reach.check_broker(site))
     if site.modbus:
-        yield from noting(services.check_battery(site))
+        yield from noting(check_battery(site))
 
     with Watcher(site, clock) as watcher:
         tracks = watcher.watch(watch_s)
@@ -41,8 +42,8 @@ def survey(site: Site, clock: Clock, watch_s: int, exercise_kw: float | None = N
         yield from noting(check_balance(site, sound, clock.now()))
         if "influxdb" not in failures:
             if site.influxdb:
-                yield from noting(services.check_history(site, clock.now()))
-            yield from noting(services.check_outlook(site, clock.now()))
+                yield from noting(reach.check_history(site, clock.now()))
+            yield from noting(reach.check_outlook(site, clock.now()))
         if exercise_kw and failures:
             yield failed("exercise", "not tried: first put right what failed above")
         elif exercise_kw:

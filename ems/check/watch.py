@@ -14,9 +14,10 @@ from drivers.errors import DriverError
 from drivers.modbus.battery import BatteryDriver
 from ems.site import Site
 from ems.steps import STEP_S
-from ems.telemetry.connect import connect_battery, connect_influx, selection
+from ems.telemetry.connect import connect_influx, selection
 from ems.telemetry.influx_tables import DAY_S, read_means
 from ems.telemetry.live import InfluxSource, MeterSource, stored_series
+from ems.telemetry.modbus import connect_battery
 from ems.telemetry.samples import BATTERY, SOC, Sample
 
 INFLUXDB = "InfluxDB"
@@ -68,7 +69,7 @@ class Watcher:
             self._sources.append(
                 (INFLUXDB, roles, self._exits.enter_context(closing(InfluxSource(site))).latest)
             )
-        for meter in (meter for meter in site.meters if meter.sunspec):
+        for meter in (meter for meter in site.meters if meter.polled):
             source = self._exits.enter_context(closing(MeterSource(meter, site.zone)))
             self._sources.append((MODBUS, {meter.name: meter.role}, source.latest))
         if site.modbus:

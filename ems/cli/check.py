@@ -13,6 +13,7 @@ import click
 from ems.check.exercise import require_exercisable
 from ems.check.files import check_files
 from ems.check.findings import Finding, Result
+from ems.check.notifications import check_notifications
 from ems.check.survey import survey
 from ems.check.watch import Clock
 from ems.daemon.state.lock_and_token import sole_owner, state_folders
@@ -37,13 +38,20 @@ COLOURS = {Result.OK: "green", Result.WARNING: "yellow", Result.FAILED: "red"}
     type=float,
     help="Also run the battery at this small power for about a minute, and see it idle by itself.",
 )
+@click.option(
+    "--notify", is_flag=True, help="Also send each recipient a test message, and call the heartbeat URL."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
-def command(config: Path, offline: bool, seconds: int, exercise_kw: float | None, as_json: bool) -> None:
+def command(
+    config: Path, offline: bool, seconds: int, exercise_kw: float | None, notify: bool, as_json: bool
+) -> None:
     """Validate a site file, reach its services, and test signs and units against live readings.
 
     Nothing is written or commanded without --exercise-kw. The exit status is 1 if a check failed.
     """
     site, clock = load_site(config, wired=True), Clock()
+    if notify and offline:
+        raise InputError("--notify cannot go with --offline")
     if exercise_kw is not None:
         if offline:
             raise InputError("--exercise-kw cannot go with --offline")
@@ -55,7 +63,7 @@ def command(config: Path, offline: bool, seconds: int, exercise_kw: float | None
         for folder in state_folders(site) if exercise_kw else ():
             if os.access(folder, os.R_OK):  # two masters would spoil the exercise
                 locks.enter_context(sole_owner(folder))
-        for finding in chain(check_files(site, clock.now()), live):
+        for finding in chain(check_files(site, clock.now()), check_notifications(site, send=notify), live):
             findings.append(finding)
             click.echo(_line(finding), err=as_json)
     counts = Counter(finding.result for finding in findings)

@@ -20,6 +20,7 @@ from ems.report.terminal import print_notes
 from ems.simulation import SimulatedSite
 from ems.simulation.loads import synthetic_load
 from ems.site import Site, load_site
+from ems.site.modbus import ModbusAddress
 from ems.studies.wind_speed import SPEED, read_wind_speed
 from simulators.profile import shifted_to
 from simulators.synthetic import YEARS
@@ -98,10 +99,12 @@ def _replayed(path: Path, site: Site, history: timedelta, reading: ReadOptions) 
 def _introduce(simulated: SimulatedSite, source: str) -> None:
     site = simulated.site
     _say(simulated, f"Simulating '{site.name}' with {source}")
-    addresses = {"battery": site.modbus} | {f"meter '{meter.name}'": meter.sunspec for meter in site.meters}
+    addresses: dict[str, ModbusAddress | None] = {f"meter '{each.name}'": each.polled for each in site.meters}
+    for name, unit in site.modbus.addresses.items() if site.modbus else ():
+        addresses[name if unit is site.modbus else f"battery unit '{name}'"] = unit
     for name, place in addresses.items():
         if place:
-            _say(simulated, f"The {name} answers at {place.host}:{place.port}, unit {place.unit_id}")
+            _say(simulated, f"The {name} answers at {place.label}")
     if simulated.mqtt and site.mqtt:
         _say(simulated, f"The battery follows ems/{site.slug}/setpoint at {site.mqtt.host}:{site.mqtt.port}")
 

@@ -14,6 +14,7 @@ from ems.control.settings import Control
 from ems.control.snapshot import Readings, Sample, Snapshot, Wiring
 from ems.control.warning import projected_kw, window_warning
 from ems.control.window import GAP_S, Metered, Powers, WindowMeter
+from ems.language import say
 from ems.plan import Intent
 from ems.plant import Plant
 
@@ -29,6 +30,7 @@ class Orders:
     override_kw: float | None = None
     charge_limit_kw: float | None = None
     discharge_limit_kw: float | None = None
+    floor_soc: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +57,7 @@ class Controller:
         """While a reading that the window rests on is known to be false: for how long it may have been."""
         self.snapshot = Snapshot()
         self.meter = WindowMeter(rolling=plant.tariff.window == "rolling")
-        self._runaway = RunawayGuard(plant.battery.power_kw)
+        self.runaway = RunawayGuard(plant.battery.power_kw)
         self.forget_readings()
 
     def forget_readings(self) -> None:
@@ -75,7 +77,7 @@ class Controller:
         if seen.soc is not None and not -SOC_TOLERANCE <= seen.soc - battery.soc_min <= (
             battery.soc_max - battery.soc_min + SOC_TOLERANCE
         ):
-            faults[Fault.SOC_OUTSIDE_LIMITS] = f"The state of charge is {seen.soc:.0%}."
+            faults[Fault.SOC_OUTSIDE_LIMITS] = say("The state of charge is {soc:.0%}.", soc=seen.soc)
         if seen.grid_kw is None or seen.net_kw is None:
             return None
         pv_kw = math.nan if seen.load_kw is None else seen.load_kw - seen.net_kw
@@ -87,7 +89,7 @@ class Controller:
             command = Command(0.0, next(fault for fault in faults if fault.effect is Effect.IDLES).value)
         elif orders is None or not mode.moves_battery:
             command = Command(0.0, mode.value)
-        elif self._runaway.wants_idle:
+        elif self.runaway.wants_idle:
             command = Command(0.0, SIGN_CHECK)
         else:
             command = self._follow(orders)
@@ -142,6 +144,7 @@ class Controller:
             discharge_limit_kw=math.inf if orders.discharge_limit_kw is None else orders.discharge_limit_kw,
             export_limit_kw=plant.grid.export_limit_kw,
             override_kw=orders.override_kw,
+            floor_soc=orders.floor_soc,
         )
         setpoint = decide(plant.battery, situation, intent)
         # Whole watts, rounded toward idle so that no limit is passed.
@@ -161,17 +164,17 @@ class Controller:
     def _watch_battery(self, faults: Faults) -> None:
         seen, now_s = self.snapshot, self._now_s
         in_command = not self._dry_run and not any(fault.effect is Effect.IDLES for fault in faults)
-        if in_command and seen.soc is not None and not self._runaway.verdict(now_s):
-            self._runaway.watch_charge(now_s, seen.soc, self._readings.charge.counted_soc)
+        if in_command and seen.soc is not None and not self.runaway.verdict(now_s):
+            self.runaway.watch_charge(now_s, seen.soc, self._readings.charge.counted_soc)
             if seen.battery_kw is not None:
                 self.response.update(now_s, self._setpoint_kw, seen.battery_kw)
-                self._runaway.watch_power(now_s, self._setpoint_kw, seen.battery_kw, seen.metered_grid_kw)
-            elif self._runaway.wants_idle:
-                self._runaway.look_away()
+                self.runaway.watch_power(now_s, self._setpoint_kw, seen.battery_kw, seen.metered_grid_kw)
+            elif self.runaway.wants_idle:
+                self.runaway.look_away()
         else:
-            self._runaway.look_away()
+            self.runaway.look_away()
             self.response.look_away()
         if self.response.complaint:
             faults[Fault.BATTERY_NOT_FOLLOWING] = self.response.complaint
-        if verdict := self._runaway.verdict(now_s):
+        if verdict := self.runaway.verdict(now_s):
             faults[Fault.RUNAWAY] = verdict

@@ -20,6 +20,7 @@ class Reason(StrEnum):
     SOC_LIMIT = "soc_limit"
     NO_EXPORT = "no_export"
     OVERRIDE = "override"
+    EVENT_RESERVE = "event_reserve"
     DEMAND_LEVEL = "demand_level"
     RESERVE = "reserve"
     PLAN = "plan"
@@ -64,6 +65,10 @@ class Situation:
     discharge_limit_kw: float = math.inf
     export_limit_kw: float = 0.0
     override_kw: float | None = None
+    floor_soc: float = 0.0
+    """An operator's reserve: only an override may discharge below it."""
+    soc_doubt: float = 0.0
+    """How far the true state of charge may be from `soc`, either way."""
 
 
 def decide(battery: Battery, now: Situation, intent: Intent) -> Setpoint:
@@ -99,11 +104,12 @@ def _limits(battery: Battery, now: Situation, intent: Intent) -> list[tuple[Reas
         ),
         (
             Reason.SOC_LIMIT,
-            min(power_to_reach_kw(battery.soc_max, now.hold_s), 0),
-            max(power_to_reach_kw(battery.soc_min, now.hold_s), 0),
+            min(power_to_reach_kw(battery.soc_max - now.soc_doubt, now.hold_s), 0),
+            max(power_to_reach_kw(battery.soc_min + now.soc_doubt, now.hold_s), 0),
         ),
         (Reason.NO_EXPORT, -math.inf, max(lowest_net_kw + now.export_limit_kw, 0)),
         *override,
+        (Reason.EVENT_RESERVE, -math.inf, max(power_to_reach_kw(now.floor_soc, now.hold_s), 0)),
         (Reason.DEMAND_LEVEL, shave_kw if shave_kw > 0 else min(-charge_room_kw, 0), math.inf),
         (Reason.RESERVE, -math.inf, power_to_reach_kw(intent.reserve_soc, now.window.remaining_s)),
     ]

@@ -8,9 +8,9 @@ import numpy as np
 from ems.arrays import Floats
 from ems.battery import Battery
 from ems.control.law import Window
-from ems.dispatch.walk import walk
+from ems.language import say
 from ems.plan import Plan
-from ems.steps import STEP_H, STEP_S
+from ems.steps import STEP_S
 
 # Less than this share above the mark is noise.
 TOLERANCE = 0.003
@@ -33,21 +33,19 @@ def window_warning(window: Window, heading_kw: float, mark_kw: float) -> str | N
     if heading_kw <= mark_kw * (1 + TOLERANCE):
         return None
     shed_kw = (heading_kw - mark_kw) * STEP_S / window.remaining_s
-    return (
-        f"This window is heading for {heading_kw:.0f} kW, and pays for excess above {mark_kw:.0f} kW. "
-        f"Shedding {shed_kw:.0f} kW for its last {window.remaining_s / 60:.0f} min would prevent that."
+    return say(
+        "This window is heading for {heading_kw:.0f} kW, and pays for excess above {mark_kw:.0f} kW. "
+        "Shedding {shed_kw:.0f} kW for its last {minutes:.0f} min would prevent that.",
+        heading_kw=heading_kw,
+        mark_kw=mark_kw,
+        shed_kw=shed_kw,
+        minutes=window.remaining_s / 60,
     )
 
 
 def plan_warning(plan: Plan, battery: Battery, soc: float, marks_kw: Floats, zone: ZoneInfo) -> str | None:
-    """Assumes the best: that the battery charges whenever it may, and does nothing but hold the level.
-
-    `marks_kw` has an element for each step of the plan.
-    """
-    wanted_kw = np.maximum(plan.net_kw - plan.level_kw, 0) + np.minimum(plan.net_kw - plan.charge_level_kw, 0)
-    changes = battery.soc_change(np.clip(wanted_kw, -battery.power_kw, battery.power_kw), STEP_H)
-    path = walk(soc, changes, battery.soc_min, battery.soc_max)
-    grid_kw = plan.net_kw - np.maximum(battery.power_for(np.diff(path, prepend=soc), STEP_H), 0)
+    """`marks_kw` has an element for each step of the plan."""
+    grid_kw = plan.net_kw if plan.battery_kw is None else plan.net_kw - plan.battery_kw
     over = np.flatnonzero(grid_kw > marks_kw * (1 + TOLERANCE))
     if not len(over):
         return None
@@ -55,7 +53,11 @@ def plan_warning(plan: Plan, battery: Battery, soc: float, marks_kw: Floats, zon
     begins, peaks = (
         datetime.fromtimestamp(plan.start.timestamp() + each * STEP_S, zone) for each in (over[0], worst)
     )
-    return (
-        f"Even with the battery, demand is expected to pass {marks_kw[over[0]]:.0f} kW and pay for excess "
-        f"from {begins:%a %H:%M}, and to reach {grid_kw[worst]:.0f} kW at {peaks:%a %H:%M}."
+    return say(
+        "Demand is expected to pass {mark_kw:.0f} kW and pay for excess from {begins:%a %H:%M}, "
+        "and to reach {peak_kw:.0f} kW at {peaks:%a %H:%M}.",
+        mark_kw=float(marks_kw[over[0]]),
+        begins=begins,
+        peak_kw=float(grid_kw[worst]),
+        peaks=peaks,
     )

@@ -123,10 +123,13 @@ class WindowMeter:
             # The battery idles through a gap, so the grid carried the net load.
             net_kw = (last.net_kw + powers.net_kw) / 2
             powers = Powers(net_kw, net_kw, (last.pv_kw + powers.pv_kw) / 2)
+        return self.hold(now_s, powers, measured)
 
-        closed = None
-        while from_s < now_s:
-            to_s = min(now_s, (from_s // SLIDE_S + 1) * SLIDE_S)
+    def hold(self, until_s: float, powers: Powers, measured: bool = True) -> Metered | None:
+        """Counts powers that were steady from the tally's end. Returns the last window that this closed."""
+        closed, from_s = None, self.tally.start_s + self.tally.elapsed_s
+        while from_s < until_s:
+            to_s = min(until_s, (from_s // SLIDE_S + 1) * SLIDE_S)
             self._count(to_s, to_s - from_s, powers, measured)
             if to_s == self.tally.start_s + STEP_S:
                 closed, self.tally = self.tally.close(), Tally(to_s)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ems.site.services import ModbusAddress
+from ems.site.modbus import ModbusMeter
 from ems.site.values import LocalPath, Text
 from ems.tomlfile import Table
 
@@ -47,26 +47,22 @@ class SocSeries(Series):
         return 0.01 if self.unit == "%" else 1.0
 
 
-class SunSpecMeter(ModbusAddress):
-    sign: Sign = 1
-    model: int | None = Field(default=None, ge=1)
-    """For a device with several, such as an inverter with a meter attached."""
-
-
 class Meter(Table):
     """After its sign, a meter is positive for load consumed, power generated or power imported."""
 
     name: Text
     role: MeterRole
     influxdb: PowerSeries | None = None
-    sunspec: SunSpecMeter | None = None
+    modbus: ModbusMeter | None = None
+    sunspec: ModbusMeter | None = None
+    """The same as `modbus`, whose default profile is SunSpec."""
     sleep_hours: tuple[Hour, Hour] | None = None
     """From one hour of the evening until one of the morning, a PV inverter's silence means no power."""
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:
-        if not self.influxdb and not self.sunspec:
-            raise ValueError("give influxdb, sunspec or both")
+        if not self.influxdb and not self.polled:
+            raise ValueError("give influxdb, modbus or both")
         if self.name in ("battery", "soc"):
             raise ValueError("the names 'battery' and 'soc' are kept for the battery's own readings")
         if self.is_wind_speed and self.role != "wind":
@@ -77,6 +73,10 @@ class Meter(Table):
 
     def may_sleep(self, local_hour: int) -> bool:
         return self.sleep_hours is not None and not self.sleep_hours[1] <= local_hour < self.sleep_hours[0]
+
+    @property
+    def polled(self) -> ModbusMeter | None:
+        return self.modbus or self.sunspec
 
     @property
     def is_wind_speed(self) -> bool:

@@ -15,7 +15,9 @@ from ems.control.settings import Control
 from ems.errors import InputError
 from ems.plant import Grid, Planning, Plant
 from ems.site.meters import BatteryReadings, Hint, Meter, Prices
-from ems.site.services import InfluxDB, ModbusBattery, Mqtt, Web
+from ems.site.modbus import ModbusBattery
+from ems.site.notifications import Heartbeat, Recipients
+from ems.site.services import InfluxDB, Mqtt, Web
 from ems.site.values import Text, beside_site_file
 from ems.site.wind import Turbine
 from ems.tariff import Contract, load_tariff
@@ -37,6 +39,8 @@ class Site(Document):
     demand_window: Literal["fixed", "rolling"] | None = None
     """These two replace the tariff's own."""
     contract: Contract = Contract()
+    contract_without_battery: Contract | None = None
+    """What the site would sign with no battery. Savings are measured against it, or else `contract`."""
     battery: Battery = Battery()
     pv: Pv = Pv()
     wind: Turbine | None = None
@@ -54,6 +58,8 @@ class Site(Document):
     mqtt: Mqtt | None = None
     modbus: ModbusBattery | None = None
     web: Web = Web()
+    notifications: Recipients = ()
+    heartbeat: Heartbeat | None = None
 
     @field_validator("zone", mode="before")
     @classmethod
@@ -85,7 +91,7 @@ class Site(Document):
         for meter in self.meters:
             if self.influxdb and not meter.influxdb:
                 raise ValueError(f"meters: '{meter.name}' needs its influxdb series, where history is read")
-            if not self.influxdb and not meter.sunspec:
+            if not self.influxdb and not meter.polled:
                 raise ValueError(f"meters: '{meter.name}' needs an [influxdb] table, or a sunspec address")
             if meter.is_wind_speed and not self.wind:
                 raise ValueError(f"meters: '{meter.name}' is a wind speed, so it needs a [wind] table")
@@ -132,6 +138,8 @@ def load_site(path: Path, *, wired: bool = False) -> Site:
     site = load_toml(path, Site)
     try:
         tariff = site.plant().tariff
+        if site.contract_without_battery:
+            tariff.check_contract(site.contract_without_battery)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if wired and tariff.contract_kinds and not site.contract.held():

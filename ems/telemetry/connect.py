@@ -7,17 +7,13 @@ from typing import TYPE_CHECKING
 
 from drivers.errors import network_cause
 from drivers.influxql import Selection
-from drivers.modbus.battery import BatteryDriver
-from drivers.modbus.link import ModbusLink
-from drivers.modbus.meter import MeterDriver
-from drivers.modbus.profile import SUNSPEC_BATTERY, SUNSPEC_METER, BatteryProfile, MeterProfile
 from drivers.mqtt import Message, MqttLink
 from ems.errors import InputError
 from ems.site import Site
-from ems.site.meters import Series, SunSpecMeter
-from ems.site.services import ModbusAddress
+from ems.site.meters import Series
+from ems.site.services import InfluxDB, Mqtt
 from ems.site.values import as_credential
-from ems.tomlfile import load_toml
+from ems.telemetry.modbus import connect_battery as connect_battery  # until the last caller has moved
 
 if TYPE_CHECKING:
     from drivers.influx import Influx
@@ -25,12 +21,13 @@ if TYPE_CHECKING:
 SLOW_TIMEOUT_S = 30
 
 
-def connect_influx(site: Site, *, slow: bool = False, for_records: bool = False) -> "Influx":
+def connect_influx(table: InfluxDB | Site, *, slow: bool = False, for_records: bool = False) -> "Influx":
     """`slow` is for work that nothing waits on, such as a day of history."""
     from drivers.influx import Influx  # a large library, which a site on the embedded source never needs
 
-    if (table := site.influxdb) is None:
-        raise InputError("the site file has no [influxdb] table")
+    if isinstance(table, Site):  # until the last caller has moved
+        assert table.influxdb
+        table = table.influxdb
     if table.ca_file:
         tls_context(table.ca_file)  # names a bad file now, not at the first request
     secret = table.password or table.token
@@ -53,10 +50,11 @@ def selection(series: Series, within: float | None = None) -> Selection:
 
 
 def connect_mqtt(
-    site: Site, will: Message | None = None, on_connect: Callable[[], None] | None = None
+    table: Mqtt | Site, will: Message | None = None, on_connect: Callable[[], None] | None = None
 ) -> MqttLink:
-    if (table := site.mqtt) is None:
-        raise InputError("the site file has no [mqtt] table")
+    if isinstance(table, Site):  # until the last caller has moved
+        assert table.mqtt
+        table = table.mqtt
     return MqttLink(
         table.host,
         table.port,
@@ -66,21 +64,6 @@ def connect_mqtt(
         will=will,
         on_connect=on_connect,
     )
-
-
-def connect_battery(site: Site) -> BatteryDriver:
-    if (table := site.modbus) is None:
-        raise InputError("the site file has no [modbus] table")
-    path = SUNSPEC_BATTERY if table.profile == "sunspec" else Path(table.profile)
-    return BatteryDriver(_link(table), load_toml(path, BatteryProfile), table.revert_s)
-
-
-def connect_meter(address: SunSpecMeter) -> MeterDriver:
-    return MeterDriver(_link(address), load_toml(SUNSPEC_METER, MeterProfile), address.model)
-
-
-def _link(address: ModbusAddress) -> ModbusLink:
-    return ModbusLink(address.host, address.port, address.unit_id, address.timeout_s)
 
 
 def tls_context(

@@ -10,7 +10,8 @@ from ems.errors import InputError
 from ems.site import Site
 from ems.site.meters import Meter, Series
 from ems.site.wind import Turbine
-from ems.telemetry.connect import connect_influx, connect_meter, selection
+from ems.telemetry.connect import connect_influx, selection
+from ems.telemetry.modbus import connect_meter
 from ems.telemetry.samples import BATTERY, SOC, Sample, scaled
 
 LOOK_BACK = timedelta(minutes=10)
@@ -100,10 +101,10 @@ class MeterSource:
     """One for each meter, so that a dead meter holds up no other."""
 
     def __init__(self, meter: Meter, zone: ZoneInfo) -> None:
-        if meter.sunspec is None:
+        if meter.polled is None:
             raise InputError(f"the meter '{meter.name}' has no sunspec address")
-        self._meter, self._sign, self._zone = meter, meter.sunspec.sign, zone
-        self._driver = connect_meter(meter.sunspec)
+        self._meter, self._sign, self._zone = meter, meter.polled.factor, zone
+        self._driver = connect_meter(meter.polled)
 
     def latest(self, now: datetime) -> list[Sample]:
         may_sleep = self._meter.may_sleep(now.astimezone(self._zone).hour)

@@ -128,7 +128,7 @@ def test_the_forecast_learns_the_daemons_own_clean_window_and_not_the_spike():
     rig.run(30)
     rig.inject(Kind.SPIKE, "load", 1, 15)
     rig.run(1800)
-    learnt_kw = rig.daemon._agenda._planning._history.load_kw.day(rig.live.time.toordinal())
+    learnt_kw = rig.daemon._coordinator._current._history.load_kw.day(rig.live.time.toordinal())
     assert learnt_kw[40] == pytest.approx(300, abs=0.1)
 
 

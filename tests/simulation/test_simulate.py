@@ -18,8 +18,8 @@ from ems.meterfile import read_meter
 from ems.simulation import SimulatedSite
 from ems.simulation.loads import synthetic_load
 from ems.site import Site, load_site
-from ems.telemetry.connect import connect_battery
 from ems.telemetry.live import InfluxSource, MeterSource
+from ems.telemetry.modbus import connect_battery
 from ems.telemetry.stores import open_history
 from harness.programs import eventually
 from simulators.campus import Campus

@@ -3,8 +3,9 @@
 from ems.daemon.mqtt.payloads import OFFLINE, Topics
 from ems.daemon.runtime.ports import Ports
 from ems.site import Site
-from ems.telemetry.connect import connect_battery, connect_mqtt
+from ems.telemetry.connect import connect_mqtt
 from ems.telemetry.live import InfluxSource, MeterSource
+from ems.telemetry.modbus import connect_battery
 from ems.telemetry.records import Recorder
 from ems.telemetry.stores import open_history
 
@@ -15,7 +16,7 @@ def connect(site: Site) -> Ports:
         history=open_history(site),
         recorder=Recorder(site),
         influx=InfluxSource(site) if site.influxdb else None,
-        meters={meter.name: MeterSource(meter, site.zone) for meter in site.meters if meter.sunspec},
+        meters={meter.name: MeterSource(meter, site.zone) for meter in site.meters if meter.polled},
         battery=connect_battery(site) if site.modbus else None,
     )
 

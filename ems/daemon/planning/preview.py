@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from drivers.errors import DriverError
 from ems.control.window import window_start_s
-from ems.daemon.accounts.month_peaks import Ledger
+from ems.daemon.accounts.month_peaks import PeakLedger
 from ems.daemon.planning.history_reader import SPAN_S, SPANS, read_span
 from ems.daemon.planning.prices_and_hints import read_outlook
 from ems.daemon.state.database import read_windows
@@ -17,8 +17,8 @@ from ems.forecast import History
 from ems.plan import Plan
 from ems.planner import Planner
 from ems.site import Site
-from ems.telemetry.connect import connect_battery
 from ems.telemetry.live import InfluxSource
+from ems.telemetry.modbus import connect_battery
 from ems.telemetry.samples import SOC
 from ems.telemetry.stores import open_history
 
@@ -29,7 +29,7 @@ def preview_plan(site: Site, soc: float | None) -> tuple[Plan, float, int]:
     now, open_s = datetime.fromtimestamp(now_s, UTC), window_start_s(now_s)
     soc = _read_soc(site, now) if soc is None else soc
     ledger, history, count = (
-        Ledger(plant, now_s, _stored_windows(site), lambda row: None),
+        PeakLedger(plant, now_s, _stored_windows(site), lambda row: None),
         History(site.zone),
         0,
     )
