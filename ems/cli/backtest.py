@@ -3,18 +3,16 @@
 from pathlib import Path
 
 import click
-import pandas as pd
 
 from ems.cli.flags.load import Source, contracted_plant, read_load, source_options
 from ems.cli.flags.meter_file import reading_options
 from ems.cli.flags.options import FILE
-from ems.cli.flags.output import Output, check_output, output_options, writing
+from ems.cli.flags.output import Output, check_output, output_options, write_trace
 from ems.cli.flags.site_setup import Setup, setup_options
 from ems.meterfile import ReadOptions
 from ems.report.terminal import print_blocks, print_json, print_notes, progress
 from ems.studies.backtest.page import backtest_page, summary
-from ems.studies.backtest.study import TRACE_COLUMNS, replayed, saving_of
-from ems.studies.load import Load
+from ems.studies.backtest.study import replayed, saving_of
 
 
 @click.command()
@@ -36,7 +34,7 @@ def command(source: Source, setup: Setup, out: Path | None, output: Output, read
     with progress("Replaying") as advance:
         trace = replayed(load, plant, advance)
     if out:
-        _write_trace(out, trace, load)
+        write_trace(out, trace, load)
     click.echo("Planning with foresight, for the bound", err=True)
     saving = saving_of(load, plant, trace)
 
@@ -46,12 +44,3 @@ def command(source: Source, setup: Setup, out: Path | None, output: Output, read
         print_blocks(*summary(saving))
     print_notes(saving.notes)
     output.write_report(lambda: backtest_page(saving, setup.site.lead_acid if setup.site else None))
-
-
-def _write_trace(path: Path, trace: pd.DataFrame, load: Load) -> None:
-    """A row for each of the input's own, with its time spelt as it is there."""
-    rows = trace.assign(time=load.meter.spelling())[["time", *TRACE_COLUMNS]]
-    with writing(path) as file:
-        rows.dropna(subset="time").to_csv(file, index=False, lineterminator="\n")
-    if load.meter.stamps_are_ends:
-        print_notes([f"As in the input, the times of {path.name} mark ends: read it with --stamps end."])

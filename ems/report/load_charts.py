@@ -34,6 +34,34 @@ def duration_chart(powers_kw: Mapping[str, pd.Series], contract: Contract) -> Ch
     return Chart(f"{caption} A thin spike on the left means that a few hours set the peak.", draw)
 
 
+def whole_span_chart(powers_kw: Mapping[str, pd.Series], contract: Contract) -> Chart:
+    """A panel for each series. A year's quarters are too many to draw, so it shows each day's range."""
+
+    def draw(*panels: "Axes") -> None:
+        for axes, (name, power_kw) in zip(panels, powers_kw.items(), strict=True):
+            days = _quarters(power_kw).tz_localize(None).resample("D").agg(["min", "max", "mean"])
+            days.loc[days.index[-1] + pd.Timedelta(days=1)] = days.iloc[-1]
+            colour = CASE_COLOURS.get(name, BLUE)
+            axes.fill_between(
+                days.index,
+                days["min"],
+                days["max"],
+                step="post",
+                color=colour,
+                linewidth=0,
+                alpha=0.6,
+                label=name,
+            )
+            axes.step(days.index, days["mean"], where="post", color=colour, linewidth=0.8)
+            axes.sharey(panels[0])
+            axes.margins(x=0)
+            label_y(axes, "From the grid, kW")
+        _contract_line(panels[-1], contract)
+
+    caption = "The net load over the whole span: each day's lowest and highest power, and its mean."
+    return Chart(caption, draw, height_inches=1 + 1.7 * len(powers_kw), panels=len(powers_kw))
+
+
 def heat_map(powers_kw: Mapping[str, pd.Series]) -> Chart:
     """A panel for each series, on one colour scale."""
     grids = {name: _day_by_hour(power_kw) for name, power_kw in powers_kw.items()}

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ems import __version__
+from ems.language import Language, translate
+from ems.language import say as sentence
 from ems.report.charts import Chart
 from ems.report.table import Table
 from ems.report.wording import Caveat
@@ -36,6 +38,8 @@ class Page:
     stats: Sequence[Stat] = ()
     notes: Sequence[str] = ()
     """Gaps, assumptions and limits. Those that are a `Caveat` go at the top."""
+    language: Language = "en"
+    """Of the page's own few words. The rest comes translated."""
 
     def html(self) -> str:
         import jinja2
@@ -49,4 +53,5 @@ class Page:
         )
         environment.tests["table"] = lambda block: isinstance(block, Table)
         environment.tests["caveat"] = lambda note: isinstance(note, Caveat)
+        environment.globals["say"] = lambda text, **values: translate(sentence(text, **values), self.language)
         return environment.get_template("page.html").render(page=self, version=__version__)

@@ -7,11 +7,15 @@ from pathlib import Path
 from typing import TextIO
 
 import click
+import pandas as pd
 
 from ems.cli.flags.options import FILE, bundle
 from ems.report import Page
 from ems.report.files import check_writable, replacing
+from ems.report.terminal import print_notes
 from ems.site import load_site
+from ems.studies.backtest.study import rounded
+from ems.studies.load import Load
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,16 @@ def writing(path: Path) -> Iterator[TextIO]:
     with replacing(path) as file:
         yield file
     click.echo(f"Wrote {path}", err=True)
+
+
+def write_trace(path: Path, trace: pd.DataFrame, load: Load) -> None:
+    """A row for each of the input's own, with its time spelt as it is there."""
+    rows = rounded(trace)
+    rows.insert(0, "time", load.meter.spelling())
+    with writing(path) as file:
+        rows.dropna(subset="time").to_csv(file, index=False, lineterminator="\n")
+    if load.meter.stamps_are_ends:
+        print_notes([f"As in the input, the times of {path.name} mark ends: read it with --stamps end."])
 
 
 def check_output(path: Path | None) -> None:

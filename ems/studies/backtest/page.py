@@ -191,5 +191,5 @@ def _contract_sections(saving: Saving) -> list[Section]:
     }
     present = [Offer(contract, each.bill.total) for each in (saving.without, saving.with_battery)]
     caption = "The same two runs, billed under other contracts. The dots mark these days' lowest bills."
-    chart = contract_chart(curves, saving.money, caption, {"Present contract": present})
+    chart = contract_chart(curves, saving.money, caption, present)
     return [Section("The contract", [*_contract_hint(saving), chart])]

@@ -25,7 +25,11 @@ def replayed(load: Load, plant: Plant, progress: Progress = quietly) -> pd.DataF
         done += more
         progress(done / rows)
 
-    trace = backtest(load.frame, plant, load.start, progress=count, prices=load.prices)
+    return rounded(backtest(load.frame, plant, load.start, progress=count, prices=load.prices))
+
+
+def rounded(trace: pd.DataFrame) -> pd.DataFrame:
+    """As a trace is written, so that its file gives the same bill."""
     return trace[TRACE_COLUMNS].round(7) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ems.report import Chart
 from ems.report.charts import BLUE, CASE_COLOURS, INK, WITHOUT, label_y
 from ems.report.money import Money
@@ -17,12 +19,21 @@ def contract_chart(
     curves: Mapping[str, tuple[Curve, Offer]],
     money: Money,
     caption: str,
-    others: Mapping[str, Sequence[Offer]],
+    present: Sequence[Offer],
+    runs: Sequence[Offer] = (),
 ) -> Chart:
-    """Each curve has its chosen contract marked. `others` are further points, by their label."""
+    """Each curve has its chosen contract marked. `present` is billed without a battery, then perhaps with."""
+    label = "Present contract" + ", no battery" * (len(present) < len(curves))
+    others = {label: present, "Backtests": runs}
     marked = [chosen for _, chosen in curves.values()] + [each for group in others.values() for each in group]
     low_kw = 0.75 * min(each.contract.regular_kw for each in marked)
     high_kw = 1.25 * max(each.contract.regular_kw for each in marked) + 1
+
+    if not all(_is_on_a_curve(each, curves) for each in present):
+        caption += (
+            " The present contract lies off the curves because each curve holds the other kinds of contract"
+            " (off-peak and so on) at their best, and the present one doesn't."
+        )
 
     def draw(axes: "Axes") -> None:
         for (label, offers), marker in zip(others.items(), "Dx", strict=False):
@@ -43,3 +54,10 @@ def contract_chart(
         label_y(axes, money.label("Whole bill"))
 
     return Chart(caption, draw, height_inches=3.6)
+
+
+def _is_on_a_curve(point: Offer, curves: Mapping[str, tuple[Curve, Offer]]) -> bool:
+    totals = (
+        np.interp(point.contract.regular_kw, each.regular_kw, each.totals) for each, _ in curves.values()
+    )
+    return any(np.isclose(total, point.total, rtol=1e-4) for total in totals)

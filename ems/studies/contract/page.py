@@ -2,7 +2,7 @@
 
 from ems.report import Page, Section, Stat, Table, percent
 from ems.report.charts import WITH, WITHOUT
-from ems.report.load_charts import duration_chart, heat_map, peak_days_chart
+from ems.report.load_charts import duration_chart, heat_map, peak_days_chart, whole_span_chart
 from ems.report.money import Money, line_name
 from ems.report.wording import words
 from ems.studies.backtest.page import battery_note
@@ -11,6 +11,7 @@ from ems.studies.bill.page import parts_section, shown_lines, tariff_note
 from ems.studies.contract.advice import NEAR, Advice
 from ems.studies.contract.chart import contract_chart
 from ems.studies.contract.study import ContractStudy
+from ems.studies.year_search.page import gap_blocks, search_section
 
 CONTRACT_CHANGES = (-0.1, -0.05, 0.05, 0.1)
 
@@ -21,9 +22,11 @@ def summary(study: ContractStudy) -> list[str | Table]:
         _heading(study),
         _headline(study),
         *_offers(study),
+        *_present(study),
         *_flatness(study),
         *_load_changes(study),
         *_method(study),
+        *(gap_blocks(study, study.searched, _money(study)) if study.searched else []),
     ]
 
 
@@ -31,33 +34,31 @@ def contract_page(study: ContractStudy) -> Page:
     money, cases, tariff = _money(study), _cases(study), study.plant.tariff
     last = study.with_battery or study.without
     curves = {name: (advice.curve, advice.best) for name, advice in cases.items()}
-    others = {"Present contract": [study.present] if study.present else [], "Backtests": last.runs}
+    present = [study.present] if study.present else []
     caption = "Too small a contract pays in excess charges, and too large a one in basic charges."
     if study.with_battery:
         caption += " The battery's curve bills one run under each contract."
+    if len(last.runs) > 1:
+        caption += " Each cross is a run of its own, in which the controller adapted to its contract."
     why = "A few penalties cost less than capacity that stands idle for the rest of the year."
     peaks = peaks_chart({name: advice.bill for name, advice in cases.items()}, tariff)
     sections = [
-        Section("What to sign", _offers(study)),
+        Section("What to sign", [*_offers(study), *_present(study)]),
         Section(
-            "How much the choice matters", [contract_chart(curves, money, caption, others), *_flatness(study)]
+            "How much the choice matters",
+            [contract_chart(curves, money, caption, present, last.runs), *_flatness(study)],
         ),
         Section("If the load changes", _load_changes(study)),
         Section("Peaks against the contract", [why, peaks] if last.bill.lines["excess"] else [peaks]),
         *_load_sections(study),
+        *([search_section(study, study.searched, money)] if study.searched else []),
         parts_section("The bill under the recommended contract", last.bill, tariff),
     ]
     stats = [_stat(name, advice, money) for name, advice in cases.items()]
     notes = [*study.all_notes, tariff_note(tariff)]
     if study.with_battery:
-        saved = study.without.best.total - study.with_battery.best.total
-        stats.append(
-            Stat(
-                "The battery saves",
-                money(saved),
-                "with foresight" if study.has_foresight else "in a backtest",
-            )
-        )
+        basis = "with foresight" if study.has_foresight else "in a backtest"
+        stats.append(Stat("Net saving", money(study.net_saving), basis))
         sections.append(Section("How the battery's figures were found", _method(study)))
         notes.append(battery_note(study.plant))
     return Page("Which contract to sign", _headline(study), sections, _heading(study), stats, notes)
@@ -83,22 +84,31 @@ def _heading(study: ContractStudy) -> str:
 
 
 def _headline(study: ContractStudy) -> str:
-    money, best = _money(study), study.without.best
+    """One baseline: no battery, at its best contract. The present contract is compared further down."""
+    money, best, saved = _money(study), study.without.best, study.net_saving
     text = f"Without a battery, sign {best.contract}."
     if (months := len(study.without.usage.months)) < 12:
         text = f"This rests on {months} of a year's 12 months, and may not suit the others. {text}"
-    if study.present and study.present.total > best.total:
-        gain = money(study.present.total - best.total)
-        text += f" That costs {gain} less than the present {study.present.contract}."
-    if study.with_battery:
-        saved = best.total - study.with_battery.best.total
+    if study.with_battery and saved is not None:
         share = f" ({percent(abs(saved) / best.total)})" if best.total > 0 else ""
+        wear = f", after {money(study.wear)} of wear" if study.plant.battery.wear else ""
         text += (
             f" With the battery{' and perfect foresight' * study.has_foresight}, sign "
-            f"{study.with_battery.best.contract}: the bill {'falls' if saved >= 0 else 'rises'} "
-            f"by {money(abs(saved))}{share}."
+            f"{study.with_battery.best.contract}. Between those two, the battery "
+            f"{'saves' if saved >= 0 else 'loses'} {money(abs(saved))}{share}{wear}."
         )
     return text
+
+
+def _present(study: ContractStudy) -> list[str]:
+    if study.present is None:
+        return []
+    money, gain = _money(study), study.present.total - study.without.best.total
+    change = f"the best contract alone saves {money(gain)}" if gain > 0.005 else "no other costs less"
+    return [
+        f"The present {study.present.contract} costs {money(study.present.total)} without a battery: "
+        f"{change}."
+    ]
 
 
 def _offers(study: ContractStudy) -> list[str | Table]:
@@ -195,7 +205,7 @@ def _load_sections(study: ContractStudy) -> list[Section]:
     powers_kw, days = {WITHOUT: study.load.studied(study.load.net_kw)}, []
     if study.trace is not None:
         powers_kw[WITH] = study.trace["grid_kw"]
-        days = [peak_days_chart(study.trace, contract)]
+        days = [whole_span_chart(powers_kw, contract), peak_days_chart(study.trace, contract)]
     return [
         Section(
             "When the site draws its power", [*days, heat_map(powers_kw), duration_chart(powers_kw, contract)]

@@ -20,7 +20,7 @@ def test_the_answer_with_the_battery_is_a_backtest_that_was_run(ems, meter, tmp_
     }
     contract = [part for kind, kw in best["contract"].items() for part in (kinds[kind], kw)]
     assert ems.json("backtest", *flags, *contract)["with_battery"]["total"] == best["total"]
-    assert (tmp_path / "contract.html").read_text().count("<svg") == 6
+    assert (tmp_path / "contract.html").read_text().count("<svg") == 7
 
 
 def test_foresight_says_so(ems, meter):
