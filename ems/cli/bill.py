@@ -17,7 +17,7 @@ from ems.meterfile import ReadOptions
 from ems.report.terminal import print_blocks, print_json, print_notes
 from ems.studies.bill.breakdown import by_year, energy_by
 from ems.studies.bill.monthly_readings import Readings
-from ems.studies.bill.page import bill_page, energy_table, heading, months_table, years_table
+from ems.studies.bill.page import bill_page, detail_tables, energy_table, heading, months_table, years_table
 from ems.tariff import Bill, Tariff
 from ems.tariff.billing import bill_usage
 
@@ -54,9 +54,15 @@ def command(
     if readings := monthly.read(source, setup, reading):
         if by in ("hour", "day"):
             raise InputError(f"monthly readings can't be billed by {by}")
-        name, bill = readings.path.name, _from_readings(readings, setup, power_factor)
+        name, bill, tariff = (
+            readings.path.name,
+            _from_readings(readings, setup, power_factor),
+            readings.tariff,
+        )
     else:
-        load = read_load(source, setup, reading, history=tariff.spec.preference is not None)
+        load = read_load(
+            source, setup, reading, history=bool(tariff.spec.preference or tariff.ratchet_months)
+        )
         contract = contracted_plant(source, setup).contract
         bill = bill_usage(load.metered_usage(tariff, power_factor), tariff, contract)
         name, bill = load.name, replace(bill, notes=(*load.notes, *bill.notes))
@@ -68,7 +74,9 @@ def command(
     else:
         finer = [] if energy is None else [energy_table(energy, tariff)]
         table = years_table(bill, tariff) if by == "year" else months_table(bill, tariff)
-        print_blocks(heading(name, bill, tariff), *finer, table)
+        print_blocks(
+            heading(name, bill, tariff), *finer, table, *([] if by == "year" else detail_tables(bill, tariff))
+        )
     print_notes(bill.notes)
     output.write_report(lambda: bill_page(name, bill, tariff, grid_kw))
 
@@ -83,7 +91,7 @@ def _from_readings(readings: Readings, setup: Setup, power_factor: float | None)
         readings = replace(readings, rows=tuple(rows))
     bill = readings.bill(setup.plant, setup.contract_flags)
     agreement = readings.agreement(bill)
-    return replace(bill, notes=(*bill.notes, agreement)) if agreement else bill
+    return replace(bill, notes=(*setup.notes, *bill.notes, *filter(None, [agreement])))
 
 
 def _json(bill: Bill, tariff: Tariff, by: Unit, energy: pd.DataFrame | None) -> dict[str, Any]:

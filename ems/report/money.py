@@ -9,20 +9,27 @@ from ems.tariff import Bill, Tariff
 LINE_NAMES = {
     "basic": "Basic",
     "excess": "Excess",
+    "demand": "Demand",
     "energy": "Energy",
+    "riders": "Riders",
     "preference": "Preference",
     "power_factor_adjustment": "Power factor",
     "export_credit": "Export",
+    "minimum": "To minimum",
+    "tax": "Tax",
     "grid_penalty": "Over grid limit",
 }
 LINE_MEANINGS = {
     "Basic": "is paid every month, whatever is used",
-    "Excess": "is the penalty for drawing more than the contract, even for one quarter of an hour",
-    "Demand": "is paid on the month's highest quarter of an hour",
+    "Excess": "is the penalty for drawing more than the contract, even for one demand window",
+    "Demand": "is paid on the highest demand",
     "Energy": "is paid for each kWh, at the price of its hour",
     "Preference": "is a discount that the tariff grants",
     "Power factor": "is a credit or a surcharge for how well the site's equipment draws its power",
     "Export": "is what power sent to the grid earns",
+    "Riders": "are added for each kWh bought, whatever its hour",
+    "To minimum": "brings the bill up to the least that the tariff allows",
+    "Tax": "is a share of the other lines",
 }
 
 

@@ -1,20 +1,26 @@
 """The best that any controller could do: one linear programme over all the data, known in advance."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from ems.arrays import Floats, Ints
+from ems.arrays import Floats
 from ems.dispatch import Problem
 from ems.dispatch.exact import BatteryProgramme
 from ems.dispatch.programme import Solver
 from ems.errors import InputError
 from ems.plant import Plant
 from ems.steps import STEP_H
+from ems.studies.peak_programme import add_daily_charges, add_excess, add_monthly_charges, add_windows
 from ems.studies.pieces import Pieces, starting_soc
-from ems.tariff import Contract, MonthTerms
+from ems.tariff import BillingMonth, Contract
+from ems.tariff.charges import Charge
+from ems.tariff.marginal import Marginal, Use
+from ems.tariff.settle import billing_demand_kw
+from ems.tariff.usage import measure
+
+MOST_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -26,67 +32,109 @@ class Foresight:
 
     No plan costs less. The trace costs more only where the problem isn't convex, as with depth-of-discharge
     wear, a selling price above the buying price, or excess tiers that start afresh in each period.
+    Under block rates it counts every kWh and kW at its marginal price, and so is not the bill.
     """
 
 
 def foresight(
     net_kw: pd.Series, plant: Plant, choose_contract: bool = False, prices: pd.DataFrame | None = None
 ) -> Foresight:
-    """Plans in 15-minute steps, with no condition on the final state of charge. The battery idles in gaps."""
+    """Plans in 15-minute steps, with no condition on the final state of charge. The battery idles in gaps.
+
+    Blocks are priced near the last round's use, until a round stays in the same blocks.
+    """
     net_kw = net_kw.tz_convert(plant.zone)
-    tariff, pieces = plant.tariff, Pieces(net_kw.index, net_kw.index)
-    schedule = tariff.schedule(pieces.windows, prices)
+    pieces, solver = Pieces(net_kw.index, net_kw.index), Solver()
     window_kw = pieces.window_means(net_kw)
     known = np.isfinite(window_kw)
     if not known.any():
         raise InputError("no 15-minute window of the data is at least half known")
+
+    near = _Prices(net_kw, plant)
+    for _ in range(MOST_ROUNDS):
+        battery_kw = np.zeros(len(known))
+        battery_kw[known], contract, cost = _solve(
+            solver, pieces.windows[known], window_kw[known], plant, near, choose_contract, prices
+        )
+        trace = pieces.trace(net_kw, battery_kw[pieces.window], plant.battery)
+        before, near = near, _Prices(trace["grid_kw"], plant)
+        if np.allclose(before.slopes(), near.slopes(), rtol=0.02, atol=1e-4):
+            break
+    return Foresight(trace, contract, cost)
+
+
+class _Prices:
+    """The marginal prices near one way of drawing from the grid."""
+
+    def __init__(self, grid_kw: pd.Series, plant: Plant) -> None:
+        self._tariff = plant.tariff
+        self._usage = {each.month.key: each for each in measure(grid_kw, plant.tariff).months}
+        self.marginal = Marginal(plant.tariff, plant.zone, self._use_of)
+
+    def charges(self, month: BillingMonth) -> list[Charge]:
+        peaks_kw = self._usage[month.key].peaks_kw
+        charges = self.marginal.month_terms(month).charges_after(None)
+        return [each.convex_near(float(each.peak_kw(peaks_kw))) for each in charges]
+
+    def slopes(self) -> Floats:
+        months = [each.month for each in self._usage.values()]
+        of_demand = [sum(each.surcharges_per_kw.sum() for each in self.charges(month)) for month in months]
+        return np.append([self.marginal.block_slopes(month) for month in months], of_demand)
+
+    def _use_of(self, month: BillingMonth) -> Use:
+        usage = self._usage[month.key]
+        return Use(usage.import_kwh, billing_demand_kw(usage, self._tariff))
+
+
+def _solve(
+    solver: Solver,
+    times: pd.DatetimeIndex,
+    net_kw: Floats,
+    plant: Plant,
+    near: _Prices,
+    choose_contract: bool,
+    prices: pd.DataFrame | None,
+) -> tuple[Floats, Contract, float]:
+    """The battery's power, the contract and the cost."""
+    tariff, schedule = plant.tariff, near.marginal.schedule(times, prices)
     problem = Problem(
         battery=plant.battery,
         soc=starting_soc(plant.battery),
         step_h=STEP_H,
-        net_kw=window_kw[known],
-        buy_per_kwh=schedule.buy_per_kwh[known],
-        sell_per_kwh=schedule.sell_per_kwh[known],
+        net_kw=net_kw,
+        buy_per_kwh=schedule.buy_per_kwh,
+        sell_per_kwh=schedule.sell_per_kwh,
         grid=plant.grid,
     )
     model = BatteryProgramme(problem, relaxed=True)
-    months, month = np.unique(schedule.month[known], return_inverse=True)
-    terms = [tariff.month_terms(tariff.calendar.month(int(key), plant.zone)) for key in months]
-    held_kw = plant.contract.kw(tariff.contract_kinds)
-    bounds_kw = (0.0, np.inf) if choose_contract else (held_kw, held_kw)
-    contract = model.add_columns(np.sum([each.basic_per_kw for each in terms], axis=0), *bounds_kw)
-    allowed = np.array([_add_month(model, each, contract) for each in terms])
-    model.put(model.add_import_rows(), allowed[month, schedule.demand_period[known]], -1)
-    solution = Solver().solve(model)
+    keys, month = np.unique(schedule.month, return_inverse=True)
+    months = [tariff.calendar.month(int(key), plant.zone) for key in keys]
+    terms = [near.marginal.month_terms(each) for each in months]
+    basic_per_kw = np.array([each.basic_per_kw for each in terms])
+    if choose_contract:
+        contracts = np.tile(model.add_columns(basic_per_kw.sum(axis=0)), (len(months), 1))
+    else:
+        held_kw = np.array([plant.contract.during(each).kw(tariff.contract_kinds) for each in months])
+        contracts = model.add_columns(basic_per_kw, held_kw, held_kw)
+    highest = np.array([add_excess(model, *each) for each in zip(terms, contracts, strict=True)])
 
-    battery_kw = np.zeros(len(known))
-    battery_kw[known] = problem.power_kw(model.path(solution))
-    return Foresight(
-        trace=pieces.trace(net_kw, battery_kw[pieces.window], plant.battery),
-        contract=Contract.from_kw(tariff.contract_kinds, np.round(solution[contract]))
-        if choose_contract
-        else plant.contract,
-        cost=model.cost(solution) + sum(each.fixed for each in terms),
+    charges = {each.key: near.charges(each) for each in months}
+    add_monthly_charges(model, charges, highest)
+    allowed = highest[month, schedule.demand_period]
+    for index, of_month in enumerate(charges.values() if tariff.has_daily_demand else ()):
+        rows = month == index
+        days, day = np.unique(times[rows].day, return_inverse=True)
+        allowed[rows] = add_daily_charges(model, of_month, highest[index], len(days))[
+            day, schedule.demand_period[rows]
+        ]
+    add_windows(model, tariff, times, allowed)
+
+    solution = solver.solve(model)
+    contract = plant.contract
+    if choose_contract:
+        contract = Contract.from_kw(tariff.contract_kinds, np.round(solution[contracts[0]]))
+    return (
+        problem.power_kw(model.path(solution)),
+        contract,
+        model.cost(solution) + sum(each.fixed for each in terms),
     )
-
-
-def _add_month(model: BatteryProgramme, terms: MonthTerms, contract: Ints) -> Ints:
-    """Prices one month's demand. Returns, by period, the column that holds its highest import."""
-    periods = len(terms.rates_per_kw)
-    surplus = model.add_rows(-np.inf, np.zeros(1))
-    model.put(surplus, contract, terms.surplus_weights)
-    model.put(surplus, model.add_columns([terms.surplus_per_kw]), -1)
-
-    highest = model.add_columns(np.zeros(periods))
-    covered = model.add_rows(-np.inf, np.zeros(periods))
-    model.put(covered, highest, 1)
-    model.put(covered[:, None], contract, -terms.limit_weights)
-    covers: Floats = np.tri(periods) if terms.cascades else np.eye(periods)
-    for (bottom, _), (top, multiple) in pairwise([(0.0, 0.0), *terms.net_tier_tops]):
-        billed = model.add_columns(multiple * terms.rates_per_kw)
-        model.put(covered[:, None], billed, -covers)
-        if np.isfinite(top):
-            width = model.add_rows(-np.inf, np.zeros(periods))
-            model.put(width, billed, 1)
-            model.put(width[:, None], contract, (bottom - top) * terms.limit_weights)
-    return highest

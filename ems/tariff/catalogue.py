@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ems.errors import InputError
-from ems.tariff.layout import TariffError
+from ems.tariff.hours import TariffError
 from ems.tariff.spec import TariffFile, Window
 from ems.tariff.tariff import Tariff
 from ems.tomlfile import load_toml

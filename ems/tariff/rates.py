@@ -1,54 +1,80 @@
-"""Turns the [[rates]] blocks of a tariff file into arrays, and checks that no price is missing."""
+"""Turns the [[rates]] tables of a tariff file into arrays, and checks that no price is missing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ems.arrays import Bools, Floats
+from ems.tariff.blocks import demand_steps, first_price
 from ems.tariff.contract import QUIET_KINDS
-from ems.tariff.layout import Layout, TariffError, position
+from ems.tariff.hours import TariffError, position
+from ems.tariff.layout import Layout
 from ems.tariff.spec import EVERY, TariffFile
+
+Written = NDArray[Any]
+"""Prices as the file has them: a number or blocks, and NaN where there is none."""
+AMOUNTS = ("fixed_per_month", "fixed_per_day", "minimum_per_month", "minimum_per_day", "minimum_per_year")
 
 
 @dataclass(frozen=True)
 class RateTables:
-    """Each is indexed by rates block, season, and then period, demand period or contract kind."""
+    """Indexed by [[rates]] table, season, and then period, [[demand]] table, contract kind or rider."""
 
     buy_per_kwh: Floats
+    """The first block's."""
     sell_per_kwh: Floats
     demand_per_kw: Floats
+    """The first block's."""
     basic_per_kw: Floats
-    fixed_per_month: Floats
-    """By rates block alone."""
+    riders_per_kwh: Floats
+    riders: tuple[str, ...]
+    written_buy: Written
+    written_demand: Written
+    amounts: dict[str, Floats]
+    """Each of `AMOUNTS`, by [[rates]] table alone."""
     sell_share: Floats
-    """By rates block: the share of the buying price that export earns, or NaN if it has its own price."""
+    """By [[rates]] table: the share of the buying price that export earns, or NaN if it has its own."""
 
     @classmethod
     def of(cls, spec: TariffFile, layout: Layout) -> "RateTables":
         _check_dates(spec)
-        buy = _table(spec, "buy_per_kwh", layout.periods, needed=layout.periods_in_use())
-
+        written_buy = _table(spec, "buy_per_kwh", layout.periods, needed=layout.periods_in_use())
         charged = [demand.name for demand in spec.demand]
-        demand = _table(spec, "demand_per_kw", charged, needed=layout.demands_in_use()[:, : len(charged)])
-        demand = np.pad(demand, [(0, 0), (0, 0), (0, len(layout.demands) - len(charged))])
+        written_demand = _table(spec, "demand_per_kw", charged, needed=layout.demand.tables_in_use())
+        _check_demand_prices(spec, written_demand)
 
-        rate_names = ["off_peak" if kind in QUIET_KINDS else kind for kind in layout.contract_kinds]
+        optional = [kind for demand in spec.demand for kind in demand.optional_contracts]
+        kinds = layout.demand.contract_kinds
+        rate_names = ["off_peak" if kind in QUIET_KINDS else kind for kind in (*kinds, *optional)]
         names = list(dict.fromkeys(rate_names))
-        basic = _table(spec, "basic_per_kw", names, needed=np.ones(len(names), dtype=bool))
-        basic = basic[..., [names.index(name) for name in rate_names]]
+        basic = _first(_table(spec, "basic_per_kw", names, needed=np.ones(len(names), dtype=bool)))
+        if (basic < 0).any():
+            raise TariffError("rates: basic_per_kw can't be negative")
 
-        if (demand < 0).any() or (basic < 0).any():
-            raise TariffError("rates: demand_per_kw and basic_per_kw can't be negative")
-        fixed = [0.0]
-        for rates in spec.rates:
-            fixed.append(fixed[-1] if rates.fixed_per_month is None else rates.fixed_per_month)
-        share = _sell_shares(spec)
-        sell = np.nan_to_num(_table(spec, "sell_per_kwh", layout.periods))
+        riders = tuple(dict.fromkeys(name for rates in spec.rates for name in rates.riders_per_kwh))
+        buy, share = _first(written_buy), _sell_shares(spec)
+        sell = np.nan_to_num(_first(_table(spec, "sell_per_kwh", layout.periods)))
         by_share = ~np.isnan(share)
         sell[by_share] = buy[by_share] * share[by_share, None, None]
-        return cls(buy, sell, demand, basic, np.array(fixed[1:]), share)
+        amounts = {key: _amounts(spec, key) for key in AMOUNTS}
+        if kinds and amounts["minimum_per_year"].any():
+            raise TariffError("rates: minimum_per_year is not supported together with contracts")
+        return cls(
+            buy_per_kwh=buy,
+            sell_per_kwh=sell,
+            demand_per_kw=_first(written_demand),
+            basic_per_kw=basic[..., [names.index(name) for name in rate_names[: len(kinds)]]],
+            riders_per_kwh=np.nan_to_num(_first(_table(spec, "riders_per_kwh", riders))),
+            riders=riders,
+            written_buy=written_buy,
+            written_demand=written_demand,
+            amounts=amounts,
+            sell_share=share,
+        )
 
 
 def _check_dates(spec: TariffFile) -> None:
@@ -59,10 +85,19 @@ def _check_dates(spec: TariffFile) -> None:
         previous = rates.since
 
 
-def _table(spec: TariffFile, key: str, names: Sequence[str], needed: Bools | None = None) -> Floats:
+def _check_demand_prices(spec: TariffFile, written: Written) -> None:
+    for index, demand in enumerate(spec.demand):
+        for price in set(written[..., index].flat):
+            if (np.cumsum([step for _, step in demand_steps(price)]) < -1e-9).any():
+                raise TariffError(f"rates: demand_per_kw can't be negative, as it is for '{demand.name}'")
+            if demand.has_contracts and isinstance(price, tuple):
+                raise TariffError(f"rates: '{demand.name}' has contracts, so its tiers go in contract.excess")
+
+
+def _table(spec: TariffFile, key: str, names: Sequence[str], needed: Bools | None = None) -> Written:
     """NaN where the file gives no price and none is needed."""
     seasons = list(spec.seasons)
-    table = np.full((len(spec.rates), len(seasons), len(names)), np.nan)
+    table = np.full((len(spec.rates), len(seasons), len(names)), np.nan, dtype=object)
     for block, rates in enumerate(spec.rates):
         place = f"rates[{block + 1}].{key}"
         if getattr(rates, key) and not names:
@@ -71,11 +106,22 @@ def _table(spec: TariffFile, key: str, names: Sequence[str], needed: Bools | Non
             column = slice(None) if name == EVERY else position(place, name, names)
             for season, price in by_season.items():
                 row = slice(None) if season == EVERY else position(f"{place}.{name}", season, seasons)
-                table[block:, row, column] = price
-    if needed is not None and len(missing := np.argwhere(np.isnan(table[0]) & needed)):
+                table[block:, row, column].fill(price)
+    if needed is not None and len(missing := np.argwhere(np.isnan(_first(table[0])) & needed)):
         season, name = missing[0]
         raise TariffError(f"rates[1].{key}: no price for '{names[name]}' in {seasons[season]}")
     return table
+
+
+def _first(written: Written) -> Floats:
+    return np.array([first_price(price) for price in written.flat], dtype=float).reshape(written.shape)
+
+
+def _amounts(spec: TariffFile, key: str) -> Floats:
+    amounts = [0.0]
+    for rates in spec.rates:
+        amounts.append(amounts[-1] if getattr(rates, key) is None else getattr(rates, key))
+    return np.array(amounts[1:])
 
 
 def _sell_shares(spec: TariffFile) -> Floats:

@@ -1,6 +1,6 @@
 """A tariff: prices by time, and terms by billing month."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -10,19 +10,25 @@ from ems.arrays import Floats, Ints
 from ems.errors import InputError
 from ems.steps import STEPS_PER_DAY
 from ems.tariff.calendar import BillingMonth, Calendar, Days, day_number
-from ems.tariff.contract import QUIET_KINDS, Contract
-from ems.tariff.layout import Layout, TariffError
+from ems.tariff.charges import PeaksByMonth
+from ems.tariff.contract import Contract
+from ems.tariff.hours import TariffError
+from ems.tariff.layout import Layout
+from ems.tariff.month_terms import credit_tops, work_out_terms
 from ems.tariff.prices import overlay
 from ems.tariff.rates import RateTables
 from ems.tariff.spec import TariffFile, Window
-from ems.tariff.terms import DemandTerms, MonthTerms, TierTops
+from ems.tariff.terms import DemandTerms, MonthTerms
 from ems.tariff.week import OFF_PEAK_DAY
+
+OUTDATED_AFTER = timedelta(days=365)
 
 
 class Schedule(NamedTuple):
     """One entry for each time asked about."""
 
     buy_per_kwh: Floats
+    """Of the first block, before riders and tax. `ems.tariff.marginal` has what one more kWh costs."""
     sell_per_kwh: Floats
     demand_period: Ints
     """Indexes `Tariff.demand_periods`."""
@@ -33,19 +39,27 @@ class Schedule(NamedTuple):
 
 
 class Tariff:
-    def __init__(self, name: str, spec: TariffFile) -> None:
+    def __init__(self, name: str, spec: TariffFile, with_optional_contracts: bool = False) -> None:
         self.name = name
         self.spec = spec
         self.currency = spec.currency
         self.window = spec.window
+        self.window_minutes = spec.window_minutes
         self.calendar = Calendar(spec)
-        self.layout = Layout.of(spec)
+        self.layout = Layout.of(spec, with_optional_contracts)
         self.rates = RateTables.of(spec, self.layout)
         self.periods = self.layout.periods
-        self.demand_periods = tuple(demand.name for demand in self.layout.demands)
-        self.contract_kinds = self.layout.contract_kinds
+        self.demand_periods = self.layout.demand.names
+        self.contract_kinds = self.layout.demand.contract_kinds
+        optional = {kind: None for demand in spec.demand for kind in demand.optional_contracts}
+        self.unopened_kinds = tuple(kind for kind in optional if kind not in self.contract_kinds)
+        """Kinds of contract that `with_all_contracts` would add."""
+        self.ratchet_months = max((each.ratchet.months for each in spec.demand if each.ratchet), default=0)
+        """How far back a bill looks for peaks."""
+        self.has_daily_demand = any(demand.per == "day" for demand in spec.demand)
+        self._with_optional_contracts = with_optional_contracts
         self._month_terms: dict[int, MonthTerms] = {}
-        if (credit := self._credit_tops()) and credit[0][1] > spec.contract.excess[0].multiple:
+        if (credit := credit_tops(spec)) and credit[0][1] > spec.contract.excess[0].multiple:
             raise TariffError("preference.excess_multiple: more than the first excess tier charges")
 
     def __repr__(self) -> str:
@@ -56,7 +70,26 @@ class Tariff:
         if reading_day is None and window is None:
             return self
         update = {"reading_day": reading_day or self.spec.reading_day, "window": window or self.window}
-        return Tariff(self.name, self.spec.model_copy(update=update))
+        return Tariff(self.name, self.spec.model_copy(update=update), self._with_optional_contracts)
+
+    def with_all_contracts(self) -> "Tariff":
+        """With the optional kinds too, and the further demand periods that they need."""
+        return Tariff(self.name, self.spec, with_optional_contracts=True) if self.unopened_kinds else self
+
+    def for_contract(self, contract: Contract) -> "Tariff":
+        return self.with_all_contracts() if contract.kinds_ever_held() & set(self.unopened_kinds) else self
+
+    def outdated_warning(self, day: date) -> str | None:
+        """If a day lies well past the last rates that the file knows."""
+        if self.spec.rates_as_of is None:
+            return None
+        known = max(self.spec.rates_as_of, self.spec.rates[-1].since or date.min)
+        if day - known <= OUTDATED_AFTER:
+            return None
+        return (
+            f"{self.name} knows no rates after {known}, which is over a year old: its prices may be out of "
+            "date. Check `ems tariff show` against a recent bill."
+        )
 
     def schedule(self, times: pd.DatetimeIndex, prices: pd.DataFrame | None = None) -> Schedule:
         """`times` are in the site's zone. `prices` replace the tariff's own where they have a value."""
@@ -70,7 +103,8 @@ class Tariff:
             buy = overlay(buy, times, prices, "buy_per_kwh")
             share = self.rates.sell_share[days.rates]
             sell = overlay(np.where(np.isnan(share), sell, share * buy), times, prices, "sell_per_kwh")
-        return Schedule(buy, sell, self.layout.demand_of_period[period], days.month, period)
+        demand_period = self.layout.demand.at[days.season, days.day_type, quarter]
+        return Schedule(buy, sell, demand_period, days.month, period)
 
     def is_off_peak_day(self, day: date) -> bool:
         """Whether the tariff lists the day. An ordinary Sunday is not one."""
@@ -82,54 +116,27 @@ class Tariff:
 
     def check_contract(self, contract: Contract) -> None:
         """Refuses a kind of contract that would otherwise be ignored."""
-        for kind in contract.held():
-            if kind not in self.contract_kinds:
-                offered = ", ".join(self.contract_kinds) or "none"
+        kinds = (*self.contract_kinds, *self.unopened_kinds)
+        for kind in sorted(contract.kinds_ever_held()):
+            if kind not in kinds:
+                offered = ", ".join(kinds) or "none"
                 raise InputError(f"the tariff {self.name} has no {kind} contract; it has {offered}")
 
     def basic_charge(self, month: BillingMonth, contract: Contract) -> float:
-        return float(self.month_terms(month).basic_charge(contract.kw(self.contract_kinds)))
+        return float(self.month_terms(month).basic_charge(contract.during(month).kw(self.contract_kinds)))
 
-    def demand_terms(self, month: BillingMonth, contract: Contract) -> DemandTerms:
-        return self.month_terms(month).demand_terms(contract.kw(self.contract_kinds))
+    def demand_terms(
+        self, month: BillingMonth, contract: Contract, earlier: PeaksByMonth | None = None
+    ) -> DemandTerms:
+        """`earlier` has the peaks of the months before, for a ratchet."""
+        return self.month_terms(month).demand_terms(contract.during(month).kw(self.contract_kinds), earlier)
 
     def days_of(self, month: BillingMonth) -> Days:
         return self.calendar.days(np.arange(day_number(month.start), day_number(month.end)))
 
     def month_terms(self, month: BillingMonth) -> MonthTerms:
         if month.key not in self._month_terms:
-            self._month_terms[month.key] = self._work_out_terms(self.days_of(month))
+            self._month_terms[month.key] = work_out_terms(
+                self.spec, self.layout, self.rates, self.days_of(month)
+            )
         return self._month_terms[month.key]
-
-    def _work_out_terms(self, days: Days) -> MonthTerms:
-        rules = self.spec.contract
-        weights = np.ones(len(days.season))
-        if self.spec.two_season_month == "mean":
-            weights /= np.bincount(days.season)[days.season]
-
-        def mean(table: Floats) -> Floats:
-            """Over the month's days, passing over seasons that have no such rate."""
-            daily = table[days.rates, days.season]
-            known = weights @ ~np.isnan(daily)
-            return np.round(weights @ np.nan_to_num(daily) / np.where(known > 0, known, 1), 10)
-
-        quiet = np.array([kind in QUIET_KINDS for kind in self.contract_kinds], dtype=bool)
-        basic_per_kw = mean(self.rates.basic_per_kw)
-        return MonthTerms(
-            fixed=float(self.rates.fixed_per_month[days.rates].mean()),
-            basic_per_kw=np.where(quiet, 0, basic_per_kw),
-            surplus_per_kw=float(basic_per_kw[quiet].max(initial=0)),
-            surplus_weights=np.where(quiet, 1, -rules.free_off_peak_percent / 100),
-            # A month has one maximum, so a contract that lapses partway through can't cover it.
-            limit_weights=self.layout.covers[days.season].all(axis=0).astype(float),
-            rates_per_kw=mean(self.rates.demand_per_kw),
-            tier_tops=tuple(((tier.up_to_percent or np.inf) / 100, tier.multiple) for tier in rules.excess),
-            credit_tops=self._credit_tops(),
-            whole_kw=self.spec.rounding.whole_kw,
-        )
-
-    def _credit_tops(self) -> TierTops:
-        preference = self.spec.preference
-        if preference is None or not preference.excess_up_to_percent:
-            return ()
-        return ((preference.excess_up_to_percent / 100, preference.excess_multiple),)

@@ -1,12 +1,14 @@
 """What contracts and demand cost in one billing month. Everything broadcasts over leading axes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from ems.arrays import Floats
+from ems.arrays import Bools, Floats
+from ems.tariff.charges import Charge, PeaksByMonth
+from ems.tariff.energy import EnergyTerms
 
 Tiers = tuple[tuple[Floats, float], ...]
 """Pairs of a width in kW, by demand period, and a multiple of the demand rate."""
@@ -16,27 +18,56 @@ TierTops = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class DemandTerms:
-    """The price of the month's peaks under one contract. The last axis is the demand period."""
+    """The price of the month's peaks under one contract. The last axis is the demand period.
+
+    It has two parts: the excess over the limits, priced by the tiers, and the `charges`.
+    """
 
     limits_kw: Floats
     rates_per_kw: Floats
+    """Of both parts together."""
     tiers: Tiers
     credit_tiers: Tiers
     net_tiers: Tiers
     cascades: bool
     """Whether a period pays only for overshoot beyond the largest of the earlier periods."""
+    charges: tuple[Charge, ...] = ()
+    shared: Bools | None = None
+    """By demand period, twice: those that have one overshoot between them, the largest."""
+
+    @cached_property
+    def excess_per_kw(self) -> Floats:
+        return _without(self.charges, self.rates_per_kw)
+
+    def overshoot_kw(self, peaks_kw: Floats) -> Floats:
+        over_kw = np.maximum(peaks_kw - self.limits_kw, 0)
+        if self.charges:
+            over_kw *= self.excess_per_kw > 0
+        return over_kw if self.shared is None else (over_kw[..., None, :] * self.shared).max(axis=-1)
 
     def billed_kw(self, peaks_kw: Floats) -> Floats:
-        over_kw = np.maximum(peaks_kw - self.limits_kw, 0)
+        """As excess."""
+        over_kw = self.overshoot_kw(peaks_kw)
         if not self.cascades or over_kw.shape[-1] == 1:
             return over_kw
         highest_kw = np.maximum.accumulate(over_kw, axis=-1)
         over_kw[..., 1:] = highest_kw[..., 1:] - highest_kw[..., :-1]
         return over_kw
 
+    def paid_kw(self, peaks_kw: Floats) -> Floats:
+        """After these peaks, the import that adds nothing to the bill; infinite where none would."""
+        over_kw = self.overshoot_kw(peaks_kw)
+        if self.cascades:
+            over_kw = np.maximum.accumulate(over_kw)
+        paid_kw = np.where(self.excess_per_kw > 0, self.limits_kw + over_kw, np.inf)
+        for charge in self.charges:
+            paid_kw[charge.periods] = np.minimum(paid_kw[charge.periods], charge.paid_kw(peaks_kw))
+        return paid_kw
+
     def marginal_cost(self, peaks_kw: Floats) -> Floats:
-        """The excess charge less its credit, unrounded."""
-        return self.cost(self.billed_kw(peaks_kw), self.net_tiers)
+        """The excess less its credit, and the charges, unrounded. A daily charge counts for one day."""
+        excess = self.cost(self.billed_kw(peaks_kw), self.net_tiers)
+        return sum((charge.cost(peaks_kw) for charge in self.charges), start=excess)
 
     def cost(self, billed_kw: Floats, tiers: Tiers) -> Floats:
         weighted_kw = np.zeros(billed_kw.shape)
@@ -44,7 +75,7 @@ class DemandTerms:
             inside_kw = np.minimum(billed_kw, width_kw)
             weighted_kw += multiple * inside_kw
             billed_kw = billed_kw - inside_kw
-        return np.einsum("...p,...p->...", weighted_kw, self.rates_per_kw)
+        return np.einsum("...p,...p->...", weighted_kw, self.excess_per_kw)
 
 
 @dataclass(frozen=True)
@@ -64,6 +95,17 @@ class MonthTerms:
     tier_tops: TierTops
     credit_tops: TierTops
     whole_kw: bool
+    key: int = 0
+    """The billing month's."""
+    charges: tuple[Charge, ...] = ()
+    shared: Bools | None = None
+    minimum: float = 0.0
+    """The least that the month's bill may be, before tax."""
+    energy: EnergyTerms = field(default_factory=EnergyTerms)
+
+    @property
+    def excess_per_kw(self) -> Floats:
+        return _without(self.charges, self.rates_per_kw)
 
     @property
     def cascades(self) -> bool:
@@ -79,12 +121,18 @@ class MonthTerms:
         surplus_kw = np.maximum(contract_kw @ self.surplus_weights, 0)
         return self.fixed + contract_kw @ self.basic_per_kw + self.surplus_per_kw * surplus_kw
 
-    def demand_terms(self, contract_kw: Floats) -> DemandTerms:
+    def charges_after(self, earlier: PeaksByMonth | None) -> tuple[Charge, ...]:
+        return tuple(charge.after(earlier or {}, self.key) for charge in self.charges)
+
+    def demand_terms(self, contract_kw: Floats, earlier: PeaksByMonth | None = None) -> DemandTerms:
         limits_kw = contract_kw @ self.limit_weights.T
         tiers, credit, net = (
             self._widths(tops, limits_kw) for tops in (self.tier_tops, self.credit_tops, self.net_tier_tops)
         )
-        return DemandTerms(limits_kw, self.rates_per_kw, tiers, credit, net, self.cascades)
+        charges = self.charges_after(earlier)
+        return DemandTerms(
+            limits_kw, self.rates_per_kw, tiers, credit, net, self.cascades, charges, self.shared
+        )
 
     def _widths(self, tiers: TierTops, limits_kw: Floats) -> Tiers:
         edges_kw = [np.zeros(limits_kw.shape)]
@@ -94,6 +142,11 @@ class MonthTerms:
             edges_kw.append(np.ceil(edge_kw - 1e-9) if self.whole_kw else edge_kw)
         widths_kw = (high - low for low, high in pairwise(edges_kw))
         return tuple(zip(widths_kw, (multiple for _, multiple in tiers), strict=True))
+
+
+def _without(charges: tuple[Charge, ...], rates_per_kw: Floats) -> Floats:
+    left_per_kw: Floats = rates_per_kw - sum(each.rate_per_kw * each.periods for each in charges)
+    return left_per_kw.round(10)
 
 
 def _multiple(tiers: TierTops, share: float) -> float:

@@ -1,37 +1,24 @@
-"""What the meter reader writes down for a month: all that a bill needs, whatever the contract."""
+"""Sums interval data up into each month's usage."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 import pandas as pd
 
-from ems.arrays import Floats
+from ems.arrays import Floats, Ints
 from ems.tariff.calendar import BillingMonth
+from ems.tariff.charges import PeaksByMonth
+from ems.tariff.month_usage import MonthUsage as MonthUsage
+from ems.tariff.month_usage import Quarters
 from ems.tariff.prices import PRICE_COLUMNS, prices_at
-from ems.tariff.tariff import Tariff
+from ems.tariff.settle import settle
+from ems.tariff.tariff import Schedule, Tariff
 from ems.tariff.windows import Windows, to_windows
 
 COMPLETE = 1 - 1e-6
 ENOUGH_FOR_LAST_YEAR = 0.98
-
-
-@dataclass(frozen=True)
-class MonthUsage:
-    month: BillingMonth
-    peaks_kw: Floats
-    """By demand period."""
-    import_kwh: Floats
-    """By period."""
-    energy: float
-    export_kwh: float = 0
-    export_earnings: float = 0
-    coverage: float = 1
-    """The share of the month that has readings."""
-    last_year_kwh: float | None = None
-    power_factor_percent: float | None = None
-    account: str | None = None
 
 
 @dataclass(frozen=True)
@@ -49,8 +36,10 @@ def measure(
     prices: pd.DataFrame | None = None,
     power_factor_percent: float | None = None,
     start: datetime | None = None,
+    history_was_billed: bool = False,
+    earlier_peaks_kw: PeaksByMonth | None = None,
 ) -> Usage:
-    """Sums up interval data. Rows before `start` serve only as last year's use.
+    """Rows before `start` serve as last year's use, and with `history_was_billed` they set a ratchet too.
 
     Where a meter counts export apart, pass its import as `grid_kw` and its export as `export_kw`.
     """
@@ -58,9 +47,13 @@ def measure(
     grid_kw = grid_kw.iloc[len(history) :]
     if grid_kw.empty:
         return Usage((), ("There are no readings to bill.",))
-    windows = to_windows(grid_kw, export_kw, rolling=tariff.window == "rolling")
+    windows = metered_windows(grid_kw, export_kw, tariff)
     months = _months(windows, tariff, prices)
     known = _months(to_windows(pd.concat([history, grid_kw])), tariff, None) if len(history) else months
+    earlier = dict(earlier_peaks_kw or {})
+    if history_was_billed and len(history) and tariff.ratchet_months:
+        before = _months(metered_windows(history, None, tariff), tariff, None)
+        earlier |= {each.month.key: each.peaks_kw for each in before if each.coverage > 0}
     kwh = {
         each.month.key: float(each.import_kwh.sum() / each.coverage)
         for each in known
@@ -74,30 +67,56 @@ def measure(
         return replace(each, last_year_kwh=last_year_kwh, power_factor_percent=power_factor_percent)
 
     notes = [*_coverage_notes(months), *_step_notes(windows, tariff), *_price_notes(windows, prices)]
-    return Usage(tuple(completed(each) for each in months if each.coverage > 0), tuple(notes))
+    billed = settle([completed(each) for each in months if each.coverage > 0], tariff, earlier)
+    return Usage(tuple(billed), tuple(notes))
+
+
+def metered_windows(grid_kw: pd.Series, export_kw: pd.Series | None, tariff: Tariff) -> Windows:
+    return to_windows(grid_kw, export_kw, rolling=tariff.window == "rolling", minutes=tariff.window_minutes)
 
 
 def _months(windows: Windows, tariff: Tariff, prices: pd.DataFrame | None) -> list[MonthUsage]:
     schedule = tariff.schedule(windows.starts, prices)
-    months = []
-    for first, last in pairwise([0, *np.flatnonzero(np.diff(schedule.month)) + 1, len(schedule.month)]):
-        rows = slice(first, last)
-        month = tariff.calendar.month(int(schedule.month[first]), windows.starts.tz)
-        peaks_kw = np.zeros(len(tariff.demand_periods))
-        np.maximum.at(peaks_kw, schedule.demand_period[rows], windows.demand_kw[rows])
-        import_kwh, export_kwh = windows.import_kwh[rows], windows.export_kwh[rows]
-        coverage = float(windows.known_hours[rows].sum()) / _hours_in(month)
-        usage = MonthUsage(
-            month,
-            peaks_kw,
-            import_kwh=np.bincount(schedule.period[rows], import_kwh, len(tariff.periods)).astype(float),
-            energy=float((import_kwh * schedule.buy_per_kwh[rows]).sum()),
-            export_kwh=float(export_kwh.sum()),
-            export_earnings=float((export_kwh * schedule.sell_per_kwh[rows]).sum()),
-            coverage=1 if coverage >= COMPLETE else coverage,
-        )
-        months.append(usage)
-    return months
+    edges = [0, *np.flatnonzero(np.diff(schedule.month)) + 1, len(schedule.month)]
+    return [
+        sum_up(windows[rows], Schedule._make(each[rows] for each in schedule), tariff)
+        for rows in starmap(slice, pairwise(edges))
+    ]
+
+
+def sum_up(windows: Windows, schedule: Schedule, tariff: Tariff) -> MonthUsage:
+    """The windows of one billing month. `settle` makes the result ready to bill."""
+    month = tariff.calendar.month(int(schedule.month[0]), windows.starts.tz)
+    peaks_kw = np.zeros(len(tariff.demand_periods))
+    np.maximum.at(peaks_kw, schedule.demand_period, windows.demand_kw)
+    coverage = float(windows.known_hours.sum()) / _hours_in(month)
+    period, energy = schedule.period, windows.import_kwh * schedule.buy_per_kwh
+    return MonthUsage(
+        month,
+        peaks_kw,
+        import_kwh=_by_period(windows.import_kwh, period, tariff),
+        energy=float(energy.sum()),
+        export_kwh=float(windows.export_kwh.sum()),
+        export_earnings=float((windows.export_kwh * schedule.sell_per_kwh).sum()),
+        coverage=1 if coverage >= COMPLETE else coverage,
+        energy_by_period=_by_period(energy, period, tariff) if tariff.spec.nets_kwh else None,
+        export_kwh_by_period=_by_period(windows.export_kwh, period, tariff) if tariff.spec.nets_kwh else None,
+        daily_peaks_kw=_daily_peaks_kw(windows, schedule.demand_period, tariff)
+        if tariff.has_daily_demand
+        else None,
+        quarters=Quarters(period, windows.import_kwh) if tariff.spec.blocks_fill == "in_order" else None,
+    )
+
+
+def _by_period(values: Floats, period: Ints, tariff: Tariff) -> Floats:
+    return np.bincount(period, values, len(tariff.periods)).astype(float)
+
+
+def _daily_peaks_kw(windows: Windows, demand_period: Ints, tariff: Tariff) -> Floats:
+    day = windows.starts.day.to_numpy() - 1
+    peaks_kw = np.zeros((31, len(tariff.demand_periods)))
+    np.maximum.at(peaks_kw, (day, demand_period), windows.demand_kw)
+    return peaks_kw[np.bincount(day, windows.known_hours, 31) > 0]
 
 
 def _hours_in(month: BillingMonth) -> float:
@@ -128,15 +147,14 @@ def _duration(hours: float) -> str:
 
 
 def _step_notes(windows: Windows, tariff: Tariff) -> list[str]:
+    minutes, step = tariff.window_minutes, windows.step_minutes
     if not tariff.spec.demand:
         return []
-    if windows.step_minutes > 15:
-        data = "Hourly data" if windows.step_minutes == 60 else f"{windows.step_minutes:g}-minute data"
-        return [f"{data} understates a 15-minute peak, so the real demand charges may be higher."]
-    if tariff.window == "rolling" and windows.step_minutes == 15:
-        return [
-            "15-minute data can't show a rolling window's peak, so the real demand charges may be higher."
-        ]
+    data = "Hourly data" if step == 60 else f"{step:g}-minute data"
+    if step > minutes:
+        return [f"{data} understates a {minutes}-minute peak, so the real demand charges may be higher."]
+    if tariff.window == "rolling" and step == minutes:
+        return [f"{data} can't show a rolling window's peak, so the real demand charges may be higher."]
     return []
 
 

@@ -20,9 +20,15 @@ class Windows:
     import_kwh: Floats
     export_kwh: Floats
     demand_kw: Floats
+    """The highest of the demand windows that end in the quarter hour."""
     known_hours: Floats
     step_minutes: float
     """Of the readings that these were made from."""
+
+    def __getitem__(self, rows: slice) -> "Windows":
+        sums = self.import_kwh, self.export_kwh, self.demand_kw, self.known_hours
+        import_kwh, export_kwh, demand_kw, known_hours = (each[rows] for each in sums)
+        return Windows(self.starts[rows], import_kwh, export_kwh, demand_kw, known_hours, self.step_minutes)
 
 
 def nanoseconds(times: pd.Index) -> Ints:
@@ -35,7 +41,9 @@ def usual_step_ns(starts_ns: Ints, default: int) -> int:
     return int(np.quantile(np.diff(starts_ns), 0.5, method="lower"))
 
 
-def to_windows(grid_kw: pd.Series, export_kw: pd.Series | None = None, *, rolling: bool = False) -> Windows:
+def to_windows(
+    grid_kw: pd.Series, export_kw: pd.Series | None = None, *, rolling: bool = False, minutes: int = 15
+) -> Windows:
     """Each reading is the mean power over the step that starts at its time. NaN and missing rows are gaps."""
     index = pd.DatetimeIndex(grid_kw.index)
     starts = nanoseconds(index)
@@ -53,20 +61,29 @@ def to_windows(grid_kw: pd.Series, export_kw: pd.Series | None = None, *, rollin
         exported += np.where(known, np.nan_to_num(export_kw.reindex(index).to_numpy(dtype=float)), 0)
 
     import_kwh, export_kwh, known_hours = readings.fixed_sums(count, imported, exported, covered)
-    demand_kw = _demand_kw(import_kwh, known_hours)
-    if rolling and step_ns < WINDOW_NS:
-        # A window that straddles two periods counts in the one where it ends.
-        ends = readings.starts_ns + readings.lengths_ns
-        (rolling_kwh,) = readings.sums_before(ends, imported)
-        np.maximum.at(demand_kw, (ends - 1) // WINDOW_NS, rolling_kwh / WINDOW_HOURS)
-
     times = pd.date_range(pd.Timestamp(first, tz="UTC"), periods=count, freq="15min").tz_convert(index.tz)
+    length_ns, hours = minutes * NS_PER_HOUR // 60, minutes / 60
+    # A window that straddles two periods counts in the one where it ends.
+    if length_ns == WINDOW_NS:
+        demand_kw = _demand_kw(import_kwh, known_hours, hours)
+    else:
+        # Windows follow the site's clock, which may be half an hour off the hour of UTC.
+        late_ns = times[0].minute % minutes * NS_PER_HOUR // 60
+        ends = np.arange(length_ns - late_ns, count * WINDOW_NS + length_ns, length_ns)
+        window_kwh, window_hours = readings.sums_before(ends, length_ns, imported, covered)
+        window_hours = np.round(window_hours * 3600, 2) / 3600  # a twelfth of an hour has no short decimal
+        demand_kw, quarter = np.zeros(count), np.minimum((ends - 1) // WINDOW_NS, count - 1)
+        np.maximum.at(demand_kw, quarter, _demand_kw(window_kwh, window_hours, hours))
+    if rolling and step_ns < length_ns:
+        ends = readings.starts_ns + readings.lengths_ns
+        (rolling_kwh,) = readings.sums_before(ends, length_ns, imported)
+        np.maximum.at(demand_kw, (ends - 1) // WINDOW_NS, rolling_kwh / hours)
     return Windows(times, import_kwh, export_kwh, demand_kw, known_hours, step_ns / NS_PER_HOUR * 60)
 
 
-def _demand_kw(import_kwh: Floats, known_hours: Floats) -> Floats:
+def _demand_kw(import_kwh: Floats, known_hours: Floats, hours: float) -> Floats:
     """The mean of what is known. Under half a window is not scaled up: one spike would set a peak."""
-    return import_kwh / np.where(known_hours > WINDOW_HOURS / 2 - 1e-9, known_hours, WINDOW_HOURS)
+    return import_kwh / np.where(known_hours > hours / 2 - 1e-6, known_hours, hours)
 
 
 class _Readings:
@@ -78,14 +95,14 @@ class _Readings:
         """Each series' integral, in hours, over each quarter hour on the clock."""
         window = self.starts_ns // WINDOW_NS
         if (self.starts_ns + self.lengths_ns > (window + 1) * WINDOW_NS).any():
-            return self.sums_before(np.arange(1, count + 1) * WINDOW_NS, *series)
+            return self.sums_before(np.arange(1, count + 1) * WINDOW_NS, WINDOW_NS, *series)
         hours = self.lengths_ns / NS_PER_HOUR
         return [np.bincount(window, values * hours, count).astype(float) for values in series]
 
-    def sums_before(self, ends_ns: Ints, *series: Floats) -> list[Floats]:
-        """The same over the quarter hour before each end, splitting any reading that straddles an edge."""
+    def sums_before(self, ends_ns: Ints, length_ns: int, *series: Floats) -> list[Floats]:
+        """The same over the span before each end, splitting any reading that straddles an edge."""
         hours = self.lengths_ns / NS_PER_HOUR
-        edges = [self._locate(ends_ns - WINDOW_NS), self._locate(ends_ns)]
+        edges = [self._locate(ends_ns - length_ns), self._locate(ends_ns)]
         sums = []
         for values in series:
             before = np.concatenate([[0], np.cumsum(values * hours)])

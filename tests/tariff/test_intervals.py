@@ -73,7 +73,7 @@ def test_a_window_with_a_gap_is_neither_diluted_nor_set_by_one_sample():
 
 def test_only_coarse_data_is_said_to_understate_the_peak():
     assert "Hourly data understates a 15-minute peak" in bill(flat(1, step="1h"), NCUE, CONTRACT).notes[0]
-    assert bill(flat(1), NCUE, CONTRACT).notes == ()
+    assert bill(flat(1, "2020-08-01", "2020-09-01"), NCUE, CONTRACT).notes == ()
 
 
 def test_a_month_with_a_clock_change_is_complete():

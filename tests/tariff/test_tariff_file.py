@@ -81,7 +81,11 @@ def test_off_peak_days_by_country_and_by_date(tmp_path):
             "none covers saturday 00:00",
         ),
         ('period = [{ name = "a" }, { name = "b" }]\n[[rates]]', "earlier periods take all the hours of 'b'"),
-        ('demand = [{ name = "a" }, { name = "b" }]\n[[rates]]', "can't overlap"),
+        (
+            '[[demand]]\nname = "a"\ncontracts = ["regular"]\n'
+            '[[demand]]\nname = "b"\ncontracts = ["regular"]\n[[rates]]',
+            "can't overlap",
+        ),
         ('demand = [{ name = "a" }]\nrates = [{ buy_per_kwh = 1 }]', "demand_per_kw: no price for 'a'"),
         ("rates = [{ buy_per_kwh = 1, demand_per_kw = 9 }]", r"no \[\[demand]] table calls for"),
         ("rates = [{ buy_per_kwh = 1 }, { buy_per_kwh = 2 }]", r"rates\[2].from: needs a date"),

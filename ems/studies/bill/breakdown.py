@@ -8,12 +8,12 @@ import pandas as pd
 
 from ems.studies.load import Load
 from ems.tariff import Bill, Tariff
-from ems.tariff.windows import to_windows
+from ems.tariff.usage import metered_windows
 
 
 def energy_by(unit: Literal["hour", "day"], load: Load, tariff: Tariff) -> pd.DataFrame:
     """Indexed by the hour's or the day's name. A row with no reading is NaN, not zero."""
-    windows = to_windows(load.studied(load.import_kw), load.export_kw, rolling=tariff.window == "rolling")
+    windows = metered_windows(load.studied(load.import_kw), load.export_kw, tariff)
     schedule = tariff.schedule(windows.starts, load.prices)
     quarters = pd.DataFrame(
         {

@@ -26,13 +26,18 @@ from ems.tariff import Bill, Tariff
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_PANELS = 5
 LINE_COLOURS = {
     "basic": BLUE,
+    "demand": "#8c564b",
     "energy": SKY,
+    "riders": "#17859b",
     "excess": RED,
     "preference": GREEN,
     "power_factor_adjustment": PURPLE,
     "export_credit": ORANGE,
+    "minimum": INK,
+    "tax": GREY,
 }
 
 
@@ -54,7 +59,7 @@ def parts_chart(bill: Bill, tariff: Tariff, money: Money) -> Chart:
 
 
 def peaks_chart(bills: Mapping[str, Bill], tariff: Tariff) -> Chart:
-    """One panel where a single limit holds at all hours, and else one for each demand period."""
+    """One panel where all hours are charged alike, and else one for each demand period."""
     first = next(iter(bills.values()))
     limits_kw = {
         name: np.array(
@@ -63,6 +68,7 @@ def peaks_chart(bills: Mapping[str, Bill], tariff: Tariff) -> Chart:
         for name, bill in bills.items()
     }
     by_period = any(np.ptp(limits, axis=1).any() for limits in limits_kw.values())
+    by_period |= not tariff.contract_kinds and 1 < len(tariff.demand_periods) <= MOST_PANELS
     periods = tariff.demand_periods if by_period else (None,)
     one_contract = all(
         np.array_equal(limits, next(iter(limits_kw.values()))) for limits in limits_kw.values()
@@ -83,11 +89,11 @@ def peaks_chart(bills: Mapping[str, Bill], tariff: Tariff) -> Chart:
                     edges = (_places(bill) - 0.5, _places(bill) + 0.5)
                     axes.hlines(limits_kw[name][:, index], *edges, color=colour, linewidth=2, label=label)
             if period:
-                axes.set_title(f"In {words(period)} hours")
+                axes.set_title(f"In {words(period).removesuffix(' hours')} hours")
             label_y(axes, "kW")
         _label_months(panels[-1], first)
 
-    caption = "The highest quarter of an hour in each month."
+    caption = f"The highest {tariff.window_minutes} minutes in each month."
     if tariff.contract_kinds:
         caption += " A bar above its contract line pays an excess charge."
     return Chart(caption, draw, height_inches=max(3.2, 1 + 1.4 * len(periods)), panels=len(periods))

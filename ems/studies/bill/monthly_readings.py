@@ -14,6 +14,7 @@ from ems.plant import Plant
 from ems.studies.bill.reading_columns import ReadingColumns
 from ems.tariff import Bill, BillingMonth, Contract, Tariff
 from ems.tariff.billing import LINES, assumptions, bill_month
+from ems.tariff.settle import settle
 from ems.tariff.usage import MonthUsage, Usage
 from ems.tariff.windows import WINDOW_HOURS
 
@@ -31,6 +32,12 @@ class Reading:
     """Any lines of the real bill that the row gives."""
     note: str | None
     """How the energy charge was found, if the readings alone can't give it."""
+    total: float | None = None
+    """As printed."""
+
+    @property
+    def has_printed_energy(self) -> bool:
+        return self.note is not None and self.usage.energy == self.printed.get("energy")
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,8 @@ class Readings:
     path: Path
     rows: tuple[Reading, ...]
     warnings: tuple[str, ...]
+    tariff: Tariff
+    """The plant's, with any optional contracts that the rows hold."""
 
     @property
     def accounts(self) -> list[str | None]:
@@ -55,9 +64,9 @@ class Readings:
         months = []
         for row in self.rows:
             own = Contract(**row.contract_kw) if row.contract_kw else plant.contract
-            months.append(bill_month(row.usage, plant.tariff, own.model_copy(update=overrides_kw)))
+            months.append(bill_month(row.usage, self.tariff, own.model_copy(update=overrides_kw)))
         usage = self.usage()
-        return Bill(tuple(months), (*usage.notes, *assumptions(usage.months, plant.tariff)))
+        return Bill(tuple(months), (*usage.notes, *assumptions(usage.months, self.tariff)))
 
     def agreement(self, bill: Bill) -> str | None:
         """How the computed bills compare with the printed ones, where the file has those."""
@@ -79,6 +88,10 @@ def read_readings(path: Path, plant: Plant, options: ReadOptions) -> Readings:
     tariff, table = plant.tariff, read_table(path, options)
     if len(table) > MAX_BILLS:
         raise table.error(None, f"more than the limit of {MAX_BILLS:,} bills; is this interval data?")
+    if tariff.has_daily_demand:
+        raise table.error(None, f"{tariff.name} charges each day's demand, so its bill needs interval data")
+    if ReadingColumns(table, tariff).holds_unopened_kinds():
+        tariff = tariff.with_all_contracts()
     columns = ReadingColumns(table, tariff)
     rows: dict[tuple[str | None, int], Reading] = {}
     impossible = []
@@ -105,7 +118,13 @@ def read_readings(path: Path, plant: Plant, options: ReadOptions) -> Readings:
             return reading
         return replace(reading, usage=replace(usage, last_year_kwh=float(earlier.usage.import_kwh.sum())))
 
-    return Readings(path, tuple(map(with_last_year, rows.values())), tuple(table.account.warnings))
+    for account in {account for account, _ in rows}:
+        places = sorted(place for place in rows if place[0] == account)
+        for place, usage in zip(places, settle([rows[each].usage for each in places], tariff), strict=True):
+            # A printed energy charge has its blocks and credits in it already.
+            energy = rows[place].usage.energy if rows[place].has_printed_energy else usage.energy
+            rows[place] = replace(rows[place], usage=replace(usage, energy=energy))
+    return Readings(path, tuple(map(with_last_year, rows.values())), tuple(table.account.warnings), tariff)
 
 
 def _reading(
@@ -120,9 +139,11 @@ def _reading(
     export_kwh = columns.optional("export_kwh", row) or 0
     if export_kwh and np.ptp(schedule.sell_per_kwh) > 0:
         raise columns.table.error(row, "export_kwh can't be priced: the selling price varies in the month")
+    if export_kwh and tariff.spec.nets_kwh and in_use.sum() > 1:
+        raise columns.table.error(row, "export_kwh can't be netted, as its periods are unknown; give net kWh")
     usage = MonthUsage(
         month,
-        peaks_kw=columns.peaks_kw(row, in_use),
+        peaks_kw=columns.peaks_kw(row, schedule),
         import_kwh=kwh,
         energy=energy,
         export_kwh=export_kwh,
@@ -130,8 +151,10 @@ def _reading(
         last_year_kwh=columns.optional("last_year_kwh", row),
         power_factor_percent=columns.power_factor_percent(row, has_use=bool(kwh.any())),
         account=account,
+        energy_by_period=kwh * [each.mean() if each.size else 0 for each in prices],
+        export_kwh_by_period=export_kwh * in_use.astype(float),
     )
-    return Reading(usage, columns.contract_kw(row), printed, note)
+    return Reading(usage, columns.contract_kw(row), printed, note, columns.signed("total", row))
 
 
 def _is_possible(usage: MonthUsage) -> bool:

@@ -8,6 +8,7 @@ from ems.meterfile.notes import counted
 from ems.report import Page, Section, Stat, Table, number, percent
 from ems.report.load_charts import duration_chart, heat_map
 from ems.report.money import LINE_MEANINGS, Money, line_name, quantity
+from ems.report.wording import words
 from ems.studies.bill.breakdown import by_year
 from ems.studies.bill.charts import parts_chart, peaks_chart
 from ems.studies.contract.advice import Curve
@@ -61,6 +62,34 @@ def _bills_table(
     return Table(headers, body, ["All", *cells(whole)], " ".join(remarks))
 
 
+def detail_tables(bill: Bill, tariff: Tariff) -> list[Table]:
+    """The readings behind the lines, to hold against the utility's own bill."""
+    months, money = bill.months, Money.like(bill, tariff)
+    several = len({month.usage.account for month in months}) > 1
+    labels = [f"{month.usage.account} {month.month}" if several else month.month for month in months]
+    columns = {
+        words(name).capitalize(): [each.import_kwh[name] for each in months] for name in tariff.periods
+    }
+    if any(month.usage.export_kwh for month in months):
+        columns["Export"] = [month.usage.export_kwh for month in months]
+    tables = []
+    if len(columns) > 1:
+        rows = [[label, *map(number, kwh)] for label, *kwh in zip(labels, *columns.values(), strict=True)]
+        footer = ["All", *(number(sum(kwh)) for kwh in columns.values())]
+        tables.append(Table(["Month", *columns], rows, footer, "kWh by period."))
+    charges = [
+        [label, words(each.name), number(each.peak_kw, 1), number(each.billed_kw, 1), money.bare(each.amount)]
+        for label, month in zip(labels, months, strict=True)
+        for each in month.charges
+    ]
+    if charges:
+        caption = (
+            "Demand charges." + " A daily one bills the sum of the days' peaks." * tariff.has_daily_demand
+        )
+        tables.append(Table(["Month", "Charge", "Peak kW", "Billed kW", "Amount"], charges, caption=caption))
+    return tables
+
+
 def shown_lines(*bills: Bill) -> list[str]:
     """A line that is zero in every month only takes up room."""
     months = [month for bill in bills for month in bill.months]
@@ -90,6 +119,9 @@ def energy_table(rows: pd.DataFrame, tariff: Tariff) -> Table:
     ]
     headers = [str(rows.index.name).capitalize(), *(names[column] for column in columns), "Data"]
     caption = "The other charges belong to whole months, and follow below."
+    caption += " So do later blocks and net metering." * (
+        tariff.spec.has_energy_blocks or tariff.spec.nets_kwh
+    )
     return Table(headers, body, ["All", *totals, ""], caption)
 
 
@@ -116,6 +148,8 @@ def bill_page(name: str, bill: Bill, tariff: Tariff, grid_kw: pd.Series | None =
         )
         prefix = f"{account}: " if account else ""
         sections += [parts_section(f"{prefix}Where the money goes", own, tariff), _peaks(prefix, own, tariff)]
+        if details := detail_tables(own, tariff):
+            sections.append(Section(f"{prefix}The readings", details))
     if grid_kw is not None:
         series = {"The site": grid_kw}
         charts = [heat_map(series), duration_chart(series, bill.months[-1].contract)]

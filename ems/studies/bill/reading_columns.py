@@ -7,7 +7,7 @@ import numpy as np
 from ems.arrays import Bools, Floats
 from ems.errors import InputError
 from ems.meterfile.table.table import Table
-from ems.tariff import Tariff
+from ems.tariff import Schedule, Tariff
 from ems.tariff.contract import CONTRACT_KINDS, MAX_CONTRACT_KW
 
 TAIPOWER_PERIODS = ("peak", "partial", "saturday", "off_peak")
@@ -36,6 +36,7 @@ OTHER_SPELLINGS = {
     "basic": ("基本電費",),
     "excess": ("超約附加費",),
     "energy": ("流動電費",),
+    "total": ("總電費", "電費總額", "應繳總金額"),
 }
 
 
@@ -77,20 +78,31 @@ class ReadingColumns:
             [self._needed(f"{each}_kwh", row) if each in used else 0.0 for each in self._tariff.periods]
         )
 
-    def peaks_kw(self, row: int, in_use: Bools) -> Floats:
-        """By demand period: its own column, or else the highest of its periods' columns."""
+    def peaks_kw(self, row: int, schedule: Schedule) -> Floats:
+        """By demand period: its own column, the highest of its periods' columns, or else its table's."""
         tariff = self._tariff
         peaks_kw = np.zeros(len(tariff.demand_periods))
-        for index, demand in enumerate(tariff.spec.demand):
-            periods = [
-                tariff.periods[each]
-                for each in np.flatnonzero(in_use & (tariff.layout.demand_of_period == index))
+        for index in np.unique(schedule.demand_period):
+            name, own = tariff.demand_periods[index], schedule.demand_period == index
+            tables = tariff.layout.demand.of_table
+            covering = sorted(np.flatnonzero(tables[:, index]), key=lambda table: tables[table].sum())
+            if not covering:
+                continue
+            periods = np.unique(schedule.period[own])
+            are_whole = own[np.isin(schedule.period, periods)].all()
+            of_table = [f"{tariff.spec.demand[covering[0]].name}_kw"]
+            choices = [
+                [f"{name}_kw"],
+                [f"{tariff.periods[each]}_kw" for each in periods if are_whole],
+                of_table,
             ]
-            keys = [f"{name}_kw" for name in periods]
-            if periods and (self._header(f"{demand.name}_kw") or not any(map(self._header, keys))):
-                keys = [f"{demand.name}_kw"]
-            peaks_kw[index] = max((self._needed(key, row) for key in keys), default=0)
+            keys = next((each for each in choices if any(map(self._header, each))), of_table)
+            peaks_kw[index] = max(self._needed(key, row) for key in keys)
         return peaks_kw
+
+    def holds_unopened_kinds(self) -> bool:
+        keys = [f"{kind}_contract_kw" for kind in self._tariff.unopened_kinds]
+        return any(self.optional(key, row) for key in keys for row in range(len(self.table)))
 
     def contract_kw(self, row: int) -> dict[str, float]:
         given = {}

@@ -34,7 +34,9 @@ def totals(usage: Usage, tariff: Tariff, contracts_kw: Floats) -> Floats:
 
 
 def offer(usage: Usage, tariff: Tariff, contract: Contract) -> Offer:
-    return Offer(contract, float(totals(usage, tariff, contract.kw(tariff.contract_kinds))))
+    held_kw = (contract.during(each.month).kw(tariff.contract_kinds) for each in usage.months)
+    bills = (month_lines(each, tariff, kw)["total"] for each, kw in zip(usage.months, held_kw, strict=True))
+    return Offer(contract, float(sum(bills)))
 
 
 def highest_kw(usage: Usage) -> float:

@@ -78,7 +78,7 @@ def test_a_span_and_a_price_file(ems, meter, tmp_path):
     [
         ((), "give --contract-kw"),
         (("--contract-kw", "nan"), "not a finite number"),
-        (("--contract-kw", 8, "--saturday-contract-kw", 5), "no saturday contract"),
+        (("--contract-kw", 8, "--partial-contract-kw", 5), "no partial contract"),
         (("--contract-kw", 8, "--zone", "Taipei"), "not an IANA time zone"),
         (("--contract-kw", 8, "--from", "2026-01-01"), "the data runs from 2025-07-28 to 2025-08-01"),
         (("--contract-kw", 8, "--from", "2025-07-30", "--to", "2025-07-29"), "--to is before --from"),
