@@ -20,6 +20,7 @@ RESPONSE_HEADERS = {
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
         "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     ),
+    "Cache-Control": "no-store",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
@@ -59,8 +60,8 @@ class Guard:
             response = _error(error.status, error.reason.lower())
             if "Allow" in error.headers:
                 response.headers["Allow"] = error.headers["Allow"]
-        response.headers.update(RESPONSE_HEADERS)
-        response.headers.setdefault("Cache-Control", "no-store")
+        for name, value in RESPONSE_HEADERS.items():
+            response.headers.setdefault(name, value)
         return response
 
     async def _check(self, request: web.Request) -> None:
