@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ems.check.findings import Finding, failed, ok, warning
 from ems.errors import EmsError
 from ems.notifications import sending
-from ems.notifications.messages import trial_message
+from ems.notifications.wording import trial_message
 from ems.site import Site
 
 UNTRIED = "--notify would try it"

@@ -6,12 +6,15 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
+from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import structlog
 
 from ems.control.alarms import Fault
 from ems.daemon.devices.connect import connect
+from ems.daemon.runtime.background import Lanes
 from ems.daemon.runtime.clock import Clock, SystemClock
 from ems.daemon.runtime.ports import Ports
 from ems.daemon.runtime.systemd import notify
@@ -19,7 +22,11 @@ from ems.daemon.state.lock_and_token import operator_token, sole_owner
 from ems.daemon.tick import Daemon
 from ems.errors import EmsError
 from ems.language import say
+from ems.notifications.notifier import Notifier
+from ems.notifications.sending import heartbeat_url, recipient_urls
+from ems.notifications.wording import statement_message
 from ems.site import Site, load_site
+from ems.statement.order import Order
 from ems.web.server import WebServer
 
 TICK_S = 1.0
@@ -42,19 +49,27 @@ def open_daemon(
     simulated: bool = False,
 ) -> Iterator[Daemon]:
     """Whatever can refuse to start does so before any device is touched. Leaving idles the battery."""
-    ports = ports or connect(site)
+    ports, clock = ports or connect(site), clock or SystemClock()
     with sole_owner(site.state_dir):
-        daemon = Daemon(
-            site, ports, clock or SystemClock(), stepped=stepped, dry_run=dry_run, simulated=simulated
-        )
-        web = site.web
-        with WebServer(daemon, web.host, web.port, operator_token(site), web.allowed_hosts) as server:
+        daemon = Daemon(site, ports, clock, stepped=stepped, dry_run=dry_run, simulated=simulated)
+        web, blank = site.web, Order(site, site.state_dir, simulated=simulated)
+        with (
+            Notifier(site, daemon, partial(statement_message, blank), Lanes(clock, stepped=False)),
+            WebServer(daemon, web.host, web.port, operator_token(site), web.allowed_hosts) as server,
+        ):
             daemon.url = server.url
+            _warn_of_tariff(site, clock)
             daemon.start()
             try:
                 yield daemon
             finally:
                 daemon.stop()
+
+
+def _warn_of_tariff(site: Site, clock: Clock) -> None:
+    tariff, today = site.plant().tariff, datetime.fromtimestamp(clock.time(), site.zone).date()
+    for note in filter(None, (tariff.outdated_warning(today), *tariff.spec.notes)):
+        log.warning("tariff", note=note)
 
 
 class Service:
@@ -98,6 +113,8 @@ class Service:
             for secret in (site.web.token, site.mqtt and site.mqtt.command_token):
                 if secret:
                     secret.reveal()
+            recipient_urls(site)
+            heartbeat_url(site)
             reading.set_result((site, ports))
         except EmsError as error:
             reading.set_exception(error)

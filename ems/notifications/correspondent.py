@@ -9,9 +9,10 @@ from ems.control.alarms import Fault
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.view import View
 from ems.language import Language
-from ems.notifications.messages import Message, alarm_message
+from ems.notifications.message import Message
 from ems.notifications.outbox import Notice, Outbox
 from ems.notifications.sending import SEND_WITHIN_S
+from ems.notifications.wording import alarm_message
 from ems.site.notifications import Recipient
 
 LONGEST_WAIT_S = 120.0

@@ -10,7 +10,7 @@ import apprise
 
 from ems.errors import EmsError, InputError
 from ems.language import say
-from ems.notifications.messages import Message
+from ems.notifications.message import Message
 
 # Apprise's own words may quote the URL, so they only choose among ours.
 CAUSES = {

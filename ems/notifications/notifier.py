@@ -14,7 +14,7 @@ from ems.daemon.view import View
 from ems.language import joined, say
 from ems.notifications import sending
 from ems.notifications.correspondent import Correspondent, Statements
-from ems.notifications.messages import Message
+from ems.notifications.message import Message
 from ems.notifications.outbox_file import OutboxFile
 from ems.site import Site
 

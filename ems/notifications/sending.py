@@ -10,7 +10,7 @@ from drivers.errors import network_cause
 from ems.daemon.runtime.apart import run_apart
 from ems.errors import EmsError, InputError
 from ems.language import say
-from ems.notifications.messages import Message
+from ems.notifications.message import Message
 from ems.site import Site
 
 SEND_WITHIN_S = 90.0

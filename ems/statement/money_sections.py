@@ -83,8 +83,8 @@ def contract_verdict(review: ContractReview) -> str:
             )
         case "change":
             return say(
-                "Change the contract from {present} to {best}: the last twelve months would have cost {money} "
-                "less. Confirm it with `ems contract`, which replays the year under the new one.",
+                "Change the contract from {present} to {best}: the last twelve months would have cost "
+                "{money} less. Confirm it with `ems contract`, which replays the year under the new one.",
                 present=contract_name(present.contract),
                 best=contract_name(review.best.contract),
                 money=money(present.total - review.best.total, currency),

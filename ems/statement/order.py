@@ -37,7 +37,7 @@ class UtilityFigures:
 class Order:
     site: Site
     folder: Path
-    month: str
+    month: str = ""
     language: Language = "en"
     utility: UtilityFigures = field(default_factory=UtilityFigures)
     simulated: bool = False

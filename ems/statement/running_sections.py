@@ -15,7 +15,7 @@ def peak_section(statement: Statement) -> Section:
     blocks: list[str | Table | Chart] = [month_chart(month, language)]
     for story in stories:
         fact = say(
-            "The peak was {peak} on {start:%a %m-%d %H:%M}; without the battery it would have been {unaided}.",
+            "The peak was {peak} on {start:%a %m-%d %H:%M}, against {unaided} without the battery.",
             peak=kw(story.peak_kw),
             start=story.start,
             unaided=kw(story.without_battery_kw),

@@ -59,8 +59,8 @@ def compare(bill: MonthBill, utility: UtilityFigures) -> Comparison | None:
             findings["unknown"] = say("The amounts differ. Give the utility's kWh and peak too, to see why.")
         else:
             findings["tariff"] = say(
-                "The meters agree but the amounts do not. Check the tariff, its rates and the contract in the "
-                "site file. A power factor, a tax or a discount may account for it too."
+                "The meters agree but the amounts do not. Check the tariff, its rates and the contract in "
+                "the site file. A power factor, a tax or a discount may account for it too."
             )
     return Comparison(
         differences, findings or {"agrees": say("The figures agree, as far as two meters can.")}
@@ -109,7 +109,8 @@ def _meter_findings(bill: MonthBill, utility: UtilityFigures) -> dict[str, str]:
         return {}
     window = say(
         "The energy agrees, but the utility saw a peak of {theirs} where we saw {ours}. Its windows probably "
-        "start at other moments than ours, or roll: set the window's offset, or demand_window, in the site file.",
+        "start at other moments than ours, or roll: set the window's offset, or demand_window, in the "
+        "site file.",
         theirs=kw(theirs_kw),
         ours=kw(ours_kw),
     )

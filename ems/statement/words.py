@@ -16,6 +16,10 @@ LINE_NAMES = {
     "preference": say("Preference discount"),
     "power_factor_adjustment": say("Power factor"),
     "export_credit": say("Export credit"),
+    "demand": say("Demand charge"),
+    "riders": say("Riders"),
+    "minimum": say("Made up to the minimum bill"),
+    "tax": say("Tax"),
 }
 KIND_NAMES = {
     "regular": say("regular"),
@@ -28,7 +32,7 @@ KIND_NAMES = {
 
 def line_name(line: str, tariff: Tariff) -> str:
     if line == "excess" and not tariff.contract_kinds:
-        return say("Demand charge")
+        return LINE_NAMES["demand"]
     return LINE_NAMES.get(line) or english_line_name(line, tariff)
 
 

@@ -55,7 +55,7 @@ class Recorder:
     def __init__(self, site: Site, influx: Destination | None = None) -> None:
         self.dropped = 0
         self._influx = influx or (
-            connect_influx(site, slow=True, for_records=True) if site.influxdb else None
+            connect_influx(site.influxdb, slow=True, for_records=True) if site.influxdb else None
         )
         self._tags = {"site": site.name}
         # By time, so that a newer plan replaces an older one's steps, as it does in InfluxDB.

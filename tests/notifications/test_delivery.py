@@ -10,7 +10,7 @@ from ems.check.notifications import check_notifications
 from ems.daemon.runtime.apart import run_apart
 from ems.errors import EmsError, InputError
 from ems.notifications.courier import deliver
-from ems.notifications.messages import Message
+from ems.notifications.message import Message
 from harness.sites import plain_site
 from simulators.servers import free_port
 

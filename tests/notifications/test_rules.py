@@ -12,7 +12,7 @@ from ems.daemon.runtime.background import Lanes
 from ems.daemon.view import Alarm, Month
 from ems.errors import EmsError
 from ems.language import say
-from ems.notifications.messages import Message
+from ems.notifications.message import Message
 from ems.notifications.notifier import Notifier
 from harness.rig import Rig
 from harness.sites import at, plain_site

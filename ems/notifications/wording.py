@@ -1,27 +1,17 @@
 """The words of each message, as plain text in the recipient's language."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import datetime
-from typing import Literal
 from zoneinfo import ZoneInfo
 
 from ems.daemon.view import SiteFacts
 from ems.language import Language, joined, say, translate
+from ems.notifications.message import Message, Tone
 from ems.notifications.outbox import Notice, level_of
+from ems.statement.order import NothingRecorded, Order, write_apart
 
-Tone = Literal["info", "success", "warning", "failure"]
-"""Apprise's own names, from which a service picks a colour or an icon."""
 TONES: dict[str, Tone] = {"info": "info", "warning": "warning", "critical": "failure"}
-
-
-@dataclass(frozen=True)
-class Message:
-    title: str
-    body: str
-    tone: Tone = "info"
-    attachment: tuple[str, str] | None = None
-    """A file's name and its text."""
 
 
 def alarm_message(site: SiteFacts, notices: Sequence[Notice], language: Language) -> Message:
@@ -36,6 +26,14 @@ def alarm_message(site: SiteFacts, notices: Sequence[Notice], language: Language
         "\n\n".join("\n".join(filter(None, lines)) for lines in paragraphs),
         TONES[level_of(first.fault)] if first.ended_s is None else "success",
     )
+
+
+def statement_message(blank: Order, month: str, language: Language) -> Message | None:
+    try:
+        page = write_apart(replace(blank, month=month, language=language))
+    except NothingRecorded:
+        return None
+    return Message(page.title, page.summary, attachment=(f"statement-{month}.html", page.html))
 
 
 def trial_message(site_name: str, recipient_name: str, language: Language) -> Message:
