@@ -7,13 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from ems.meterfile.meaning.column_units import units_of
 from ems.meterfile.meaning.oddities import report_gaps
-from ems.meterfile.meaning.timed_table import TimedTable, read_timed_table, stated_unit
+from ems.meterfile.meaning.timed_table import TimedTable, interpret
 from ems.meterfile.notes import listed
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
+from ems.meterfile.table.figures import is_identifier
 from ems.meterfile.table.table import Table
 from ems.meterfile.time.time_columns import TimeColumns
-from ems.meterfile.vocabulary import UNITS, Unit
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,12 @@ def read_columns(
     power: bool = False,
 ) -> Columns:
     """The named columns, or all that hold numbers. With `power`, each is converted to kW."""
-    table, times = read_timed_table(path, options)
-    headers = {name: table.require(name) for name in names} if names else _all_headers(table, times)
-    return columns_of(table, times, zone, headers, power)
+
+    def named(table: Table, times: TimeColumns) -> Columns:
+        headers = {name: table.require(name) for name in names} if names else _all_headers(table, times)
+        return columns_of(table, times, zone, headers, power)
+
+    return interpret(path, options, named)
 
 
 def columns_of(
@@ -42,7 +46,7 @@ def columns_of(
 ) -> Columns:
     """`headers` gives, for each column of the result, its header in the table."""
     timed = TimedTable.of(table, times, zone, next(iter(headers.values())))
-    units = _units(table, list(headers.values())) if power else {}
+    units = units_of(table, list(headers.values()), assumes_kw=True) if power else {}
     frame = pd.DataFrame(
         {name: timed.power_kw([h], units) if power else timed.plain(h) for name, h in headers.items()},
         timed.timeline.index,
@@ -55,29 +59,10 @@ def columns_of(
 
 def _all_headers(table: Table, times: TimeColumns) -> dict[str, str]:
     others = [name for name in table.names if name not in times.kinds]
-    headers = [name for name in others if table.holds_numbers(name) and not _numbers_rows(table, name)]
+    headers = [name for name in others if table.holds_numbers(name) and not is_identifier(table, name)]
     if not headers:
         raise table.error(None, "no column beside the time holds numbers")
     if left_out := [name for name in others if name not in headers]:
         table.account.warn(f"Left out {listed(left_out)}, with no readings.")
     bare = {table.bare_names.get(name, name): name for name in headers}
     return bare if len(bare) == len(headers) else {name: name for name in headers}
-
-
-def _numbers_rows(table: Table, name: str) -> bool:
-    cells = table.text(name)[:100].tolist()
-    is_first = name == table.names[0]
-    return is_first and any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
-
-
-def _units(table: Table, names: list[str]) -> dict[str, Unit]:
-    if table.options.unit:
-        return dict.fromkeys(names, UNITS[table.options.unit.lower()])
-    stated = {name: stated_unit(table, name) for name in names}
-    if unstated := [name for name in names if stated[name] is None]:
-        if set(stated.values()) - {None, UNITS["kw"]}:
-            raise table.error(
-                None, f"other columns state a unit, but not {listed(unstated)}; give it with --unit"
-            )
-        table.account.note(f"With no unit stated, kW is assumed for {listed(unstated)} (see --unit).")
-    return {name: unit or UNITS["kw"] for name, unit in stated.items()}

@@ -11,11 +11,14 @@ import pandas as pd
 
 from ems.arrays import Floats
 from ems.meterfile.meaning.balance import balance
+from ems.meterfile.meaning.column_units import units_of
 from ems.meterfile.meaning.oddities import report_dropouts, report_gaps, report_outlier
-from ems.meterfile.meaning.roles import choose_channels, units_of, warn_of_doubts
-from ems.meterfile.meaning.timed_table import TimedTable, read_timed_table
+from ems.meterfile.meaning.roles import choose_channels, warn_of_doubts
+from ems.meterfile.meaning.timed_table import TimedTable, interpret
 from ems.meterfile.notes import listed
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
+from ems.meterfile.table.table import Table
+from ems.meterfile.time.time_columns import TimeColumns
 from ems.meterfile.vocabulary import Role
 
 
@@ -59,17 +62,20 @@ class Meter:
 
 def read_meter(path: Path, zone: tzinfo | None, options: ReadOptions = NO_OPTIONS) -> Meter:
     """`zone` is the site's. With None, the file's own is kept."""
-    table, times = read_timed_table(path, options)
+    return interpret(path, options, lambda table, times: _meter(table, times, zone))
+
+
+def _meter(table: Table, times: TimeColumns, zone: tzinfo | None) -> Meter:
     channels = choose_channels(table, times)
     used = [name for names in channels.values() for name in names]
     units = units_of(table, used)
     warn_of_doubts(table, used)
     timed = TimedTable.of(table, times, zone, used[0])
-    power_kw = {role: timed.power_kw(names, units) for role, names in channels.items()}
+    power_kw = {role: timed.power_kw(names, units, role is Role.PV) for role, names in channels.items()}
     for role, names in channels.items():
         table.account.note(f"The {role.value} is {'the sum of ' * (len(names) > 1)}{listed(names)}.")
         power_kw[role] = _checked(timed, role, names, power_kw[role])
-    load_kw, pv_kw, import_kw, export_kw = balance(power_kw, table.account)[:, timed.span]
+    load_kw, pv_kw, import_kw, export_kw = balance(power_kw, table, channels)[:, timed.span]
     gaps = np.isnan(load_kw)
     if gaps.all():
         raise table.error(None, f"no interval has a value in each of {listed(used)}")

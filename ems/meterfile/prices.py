@@ -5,9 +5,11 @@ from datetime import tzinfo
 from pathlib import Path
 
 from ems.meterfile.columns import Columns, columns_of
-from ems.meterfile.meaning.timed_table import read_timed_table
+from ems.meterfile.meaning.timed_table import interpret
 from ems.meterfile.notes import listed, quoted
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
+from ems.meterfile.table.table import Table
+from ems.meterfile.time.time_columns import TimeColumns
 from ems.meterfile.vocabulary import key_of, words_of
 from ems.tariff.prices import PRICE_COLUMNS
 
@@ -16,7 +18,10 @@ _ANOTHER_SCALE = re.compile(r"\b(m?wh|c|ct|cents?|p|pence|öre|øre)\b")
 
 def read_price_file(path: Path, zone: tzinfo, options: ReadOptions = NO_OPTIONS) -> Columns:
     """A header may go on to name its currency, in the same cell or in the row below."""
-    table, times = read_timed_table(path, options)
+    return interpret(path, options, lambda table, times: _prices(table, times, zone))
+
+
+def _prices(table: Table, times: TimeColumns, zone: tzinfo) -> Columns:
     headers = {}
     for column in PRICE_COLUMNS:
         found = [name for name in table.names if key_of(name).startswith(key_of(column))]

@@ -4,6 +4,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+from click.testing import CliRunner
+
+from ems.cli import ems
 
 TAIPEI = ZoneInfo("Asia/Taipei")
 QUARTER = pd.Timedelta(minutes=15)
@@ -36,6 +39,10 @@ def until_24(ends):
 
 
 PLAIN = text("time,load_kw", iso(STARTS), KW)
+
+
+def inspect(*arguments):
+    return CliRunner().invoke(ems, ["inspect", *map(str, arguments)])
 
 
 def assert_is_the_load(meter):

@@ -4,15 +4,9 @@ import csv
 import json
 
 import pytest
-from click.testing import CliRunner
 
-from ems.cli import ems
 from harness.data import data_file
-from tests.meterfile.files import KW, PLAIN
-
-
-def inspect(*arguments):
-    return CliRunner().invoke(ems, ["inspect", *map(str, arguments)])
+from tests.meterfile.files import KW, PLAIN, inspect
 
 
 @pytest.mark.parametrize(
@@ -31,6 +25,17 @@ def test_real_exports(name):
     assert {key: facts[key] for key in expected} == pytest.approx(
         {k: float(v) for k, v in expected.items()}, abs=6e-4
     )
+
+
+def test_files_in_the_layouts_of_real_exports():
+    with data_file("misread/expected.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    keys, found, expected = ("interval_minutes", "import_kwh", "peak_kw"), {}, {}
+    for row in rows:
+        result = inspect(data_file(f"misread/{row['file']}"), "--json")
+        found[row["file"]] = result.stderr or [json.loads(result.stdout)[key] for key in keys]
+        expected[row["file"]] = pytest.approx([float(row[key]) for key in keys])
+    assert found == expected
 
 
 @pytest.mark.parametrize(

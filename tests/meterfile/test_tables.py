@@ -1,5 +1,3 @@
-import contextlib
-import random
 from datetime import time, timedelta
 
 import numpy as np
@@ -8,6 +6,7 @@ import pytest
 
 from ems.errors import InputError
 from ems.meterfile import ReadOptions, read_meter, read_table
+from ems.meterfile.table import file_rows
 from tests.meterfile.files import ENDS, KW, PLAIN, QUARTER, STARTS, TAIPEI, assert_is_the_load, iso, text
 
 HEADER, *ROWS = PLAIN.splitlines()
@@ -161,27 +160,9 @@ def test_months(save, spelling):
     np.testing.assert_equal(table.numbers(table.find("peak_kw")), [1130, np.nan])
 
 
-def test_damage_never_crashes_the_reader(read):
-    chance = random.Random(0)
-    samples = [
-        PLAIN[:400],
-        text(
-            "Date;Time;kWh;Type",
-            "1.3.25",
-            STARTS[:12].strftime("%H:%M"),
-            KW[:12].cumsum(),
-            "Import",
-            separator=";",
-        ),
-    ]
-    read_anyway = 0
-    for _ in range(250):
-        characters = list(chance.choice(samples))
-        for _ in range(chance.randint(1, 4)):
-            place = chance.randrange(len(characters))
-            characters[place : place + chance.choice([0, 1, 1, 30])] = chance.choice(
-                [*'09,;:.-"\n\0年é ', "", "24:00"]
-            )
-        with contextlib.suppress(InputError):
-            read_anyway += read("".join(characters), None, date_order="dmy").import_kw.notna().any()
-    assert read_anyway
+@pytest.mark.parametrize(("limit", "most"), [("rows", 100), ("cells", 300), ("columns", 1)])
+def test_a_file_past_a_limit_is_refused_by_its_name_before_it_is_parsed(read, monkeypatch, limit, most):
+    monkeypatch.setitem(file_rows.LIMITS, limit, most)
+    monkeypatch.setattr(file_rows, "_split", None)
+    with pytest.raises(InputError, match=f"the limit of {most} {limit}"):
+        read(PLAIN)

@@ -78,6 +78,8 @@ LAYOUTS = {
     "a long row number": ("id,time,kW", np.arange(192) + 1_700_000_000, iso(STARTS)),
     "spreadsheet days": ("time,kW", [f"{45717 + row / 96:.6f}" for row in range(192)]),
     "two columns": ("Date,Time,kW", DAYS, CLOCKS),
+    "two columns of one name": ("bis,bis,kW", ENDS.strftime("%Y-%m-%d 00:00:00"), END_CLOCKS),
+    "start and end of one name": ("Date,Time,Time,kW", DAYS, CLOCKS, END_CLOCKS),
     "time before date": ("Time,Date,kW", CLOCKS, DAYS),
     "date on the first row only": ("Date,Time,kW", np.where(CLOCKS == "00:00", DAYS, ""), CLOCKS),
     "calendar parts": ("Year,Month,Day,Hour,Minute,kW", *(STARTS.strftime(f"%{part}") for part in "YmdHM")),
@@ -211,3 +213,29 @@ def test_uneven_samples_are_weighted_by_time(read):
 def test_times_that_make_no_series(read, times, cause):
     with pytest.raises(InputError, match=cause):
         read(text("time,kW", times, KW[: len(times)]))
+
+
+@pytest.mark.parametrize(
+    ("zone", "day"),
+    [("Europe/Berlin", "2023-10-28"), ("Europe/Berlin", "2024-03-30"), ("America/New_York", "2024-11-02")],
+)
+@pytest.mark.parametrize("step", ["15min", "30min"])
+def test_ends_stamped_by_the_old_clock(read, zone, day, step):
+    starts = pd.date_range(day, periods=140, freq=step, tz=zone)
+    content = text("time,kW", iso(starts.tz_localize(None) + pd.Timedelta(step)), KW[:140])
+    assert list(read(content, ZoneInfo(zone)).frame.index) == list(starts)
+    np.testing.assert_allclose(read(content, None).import_kw, KW[:140])
+
+
+def test_dots_put_the_day_first(read):
+    meter = read(text("Zeit;kW", STARTS[:96].strftime("%d.%m.%Y %H:%M"), KW[:96], separator=";"))
+    assert meter.frame.index[0].month == 3
+
+
+@pytest.mark.parametrize("quick", ["5s", "1min", "37s"])
+def test_a_burst_of_quick_samples_in_an_hourly_history(read, quick):
+    hours = pd.date_range("2025-03-01", periods=49, freq="h")
+    times = hours.union(pd.date_range(hours[45], hours[47] - pd.Timedelta(minutes=20), freq=quick))
+    register = np.interp(times.asi8, hours.asi8, 9000 + np.r_[0, KW[:48].cumsum()])
+    meter = read(text("entity,state,changed", "sensor.mains_kwh", register, times.strftime("%F %T")))
+    np.testing.assert_allclose(meter.import_kw, KW[:48], rtol=1e-5)

@@ -9,7 +9,7 @@ import click
 from ems.cli.flags.options import Decorator, bundle
 from ems.meterfile import ReadOptions
 from ems.meterfile.time.zones import parse_zone
-from ems.meterfile.vocabulary import UNITS
+from ems.meterfile.units import UNITS
 
 
 def to_zone(_context: click.Context, _parameter: click.Parameter, text: str | None) -> tzinfo | None:

@@ -3,16 +3,19 @@
 import numpy as np
 
 from ems.arrays import Floats
-from ems.meterfile.notes import Notes, counted
-from ems.meterfile.vocabulary import Role
+from ems.meterfile.meaning.generation import is_export, is_often_idle
+from ems.meterfile.meaning.roles import Channels
+from ems.meterfile.notes import Notes, counted, listed
+from ems.meterfile.table.table import Table
+from ems.meterfile.vocabulary import SOLAR, Role, words_of
 
 Powers = dict[Role, Floats]
 
 
-def balance(power_kw: Powers, account: Notes) -> Floats:
+def balance(power_kw: Powers, table: Table, channels: Channels) -> Floats:
     """Four rows, each NaN where any is."""
-    power_kw = dict(power_kw)
-    _settle_what_was_consumed(power_kw, account)
+    power_kw, account = dict(power_kw), table.account
+    _settle_what_was_consumed(power_kw, table, channels)
     nothing = np.zeros(len(next(iter(power_kw.values()))))
     own_kw = power_kw.get(Role.PV, nothing) + power_kw.get(Role.WIND, nothing)
     import_kw, grid_kw = power_kw.get(Role.IMPORT), power_kw.get(Role.GRID)
@@ -50,16 +53,30 @@ def _fill_idle_direction(import_kw: Floats, export_kw: Floats, account: Notes) -
     return import_kw, np.nan_to_num(export_kw)
 
 
-def _settle_what_was_consumed(power_kw: Powers, account: Notes) -> None:
-    """To a utility, consumption and generation often mean import and export. A site's load doesn't stop."""
-    if power_kw.keys().isdisjoint((Role.IMPORT, Role.GRID)) and {Role.LOAD, Role.PV} <= power_kw.keys():
-        load_kw, pv_kw = power_kw[Role.LOAD], power_kw[Role.PV]
-        is_idle = load_kw[pv_kw > 0] == 0
-        if is_idle.sum() > len(is_idle) / 10:
-            account.warn("The load is often 0 while generating, so it is read as import from the grid.")
-            power_kw[Role.IMPORT] = power_kw.pop(Role.LOAD)
-            if Role.EXPORT not in power_kw:
-                power_kw[Role.EXPORT] = power_kw.pop(Role.PV)
-        elif Role.EXPORT in power_kw:
-            account.warn("The import is taken to be the load, less own generation, plus export.")
-            power_kw[Role.IMPORT] = load_kw - pv_kw - power_kw.get(Role.WIND, 0) + power_kw[Role.EXPORT]
+def _settle_what_was_consumed(power_kw: Powers, table: Table, channels: Channels) -> None:
+    """To a utility, consumption and production often mean import and export."""
+    if (
+        not power_kw.keys().isdisjoint((Role.IMPORT, Role.GRID))
+        or not {Role.LOAD, Role.PV} <= power_kw.keys()
+    ):
+        return
+    load_kw, pv_kw, names = power_kw[Role.LOAD], power_kw[Role.PV], tuple(channels[Role.PV])
+    is_import: bool | None = False
+    if not table.options.generation_columns or Role.EXPORT in power_kw:
+        is_import = is_often_idle(load_kw, pv_kw)
+    is_plainly_own = table.options.generation_columns or any(SOLAR.search(words_of(name)) for name in names)
+    if not (is_import or is_plainly_own or Role.EXPORT in power_kw):
+        is_import = is_export(load_kw, pv_kw)
+    if is_import is None:
+        cause = f"{listed(names)} may be all that the site generates, or only what it exports"
+        raise table.ask(None, cause, [{"generation_columns": names}, {"export_columns": names}])
+    if is_import:
+        power_kw[Role.IMPORT] = power_kw.pop(Role.LOAD)
+        reading = "import from the grid"
+        if Role.EXPORT not in power_kw:
+            power_kw[Role.EXPORT] = power_kw.pop(Role.PV)
+            reading += f", and {listed(names)} as export (see --generation-column)"
+        table.account.warn(f"The load all but stops while generating, so it is read as {reading}.")
+    elif Role.EXPORT in power_kw:
+        table.account.warn("The import is taken to be the load, less own generation, plus export.")
+        power_kw[Role.IMPORT] = load_kw - pv_kw - power_kw.get(Role.WIND, 0) + power_kw[Role.EXPORT]

@@ -32,9 +32,9 @@ def is_register(name: str, readings: Floats) -> bool | None:
     return True if is_steady and (stands_high or len(gains) >= 24) else None
 
 
-def rises(name: str, readings: Floats, account: Notes) -> Floats:
+def rises(name: str, readings: Floats, spacing_s: Floats, account: Notes) -> Floats:
     """From each reading to the next; NaN where the register dips, restarts or leaps."""
-    moves = np.diff(readings)
+    moves = np.diff(readings) / spacing_s
     gains = moves[moves > 0]
     leap = LEAP_FACTOR * np.quantile(gains, 0.9, method="lower") if len(gains) >= 10 else np.inf
     # A logger that can't reach its meter writes 0 or a stale figure, then carries on from where it was.
@@ -43,7 +43,7 @@ def rises(name: str, readings: Floats, account: Notes) -> Floats:
     sound = pd.Series(np.where(is_low, np.nan, readings))
     dips = is_low & (sound.bfill() >= sound.ffill()).to_numpy()
     moves = np.diff(np.where(dips, np.nan, readings))
-    breaks = (moves < 0) | (moves > leap)
+    breaks = (moves < 0) | (moves / spacing_s > leap)
     if count := int(breaks.sum() + dips.sum()):
         account.warn(f"The register {quoted(name)} breaks off {counted(count, 'time')}; gaps are left there.")
     return np.where(breaks, np.nan, moves)

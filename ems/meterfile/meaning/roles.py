@@ -2,31 +2,31 @@
 
 import re
 
-from ems.meterfile.meaning.timed_table import stated_unit
-from ems.meterfile.notes import listed
+from ems.meterfile.meaning.column_units import marked_text, stated_unit
+from ems.meterfile.meaning.echoes import Comparison
+from ems.meterfile.notes import listed, quoted
+from ems.meterfile.questions import Answer
+from ems.meterfile.table.figures import is_identifier
 from ems.meterfile.table.table import Table
 from ems.meterfile.time.time_columns import TimeColumns
+from ems.meterfile.units import without_unit
 from ems.meterfile.vocabulary import (
     EXTREME,
     GENERIC,
     MULTIPLIER,
     PART,
     TOTAL,
-    UNITS,
+    VALUE,
     Role,
-    Unit,
-    is_scaled,
     role_of,
-    without_unit,
     words_of,
 )
 
 Channels = dict[Role, list[str]]
 
 DEMAND_ROLES = (Role.LOAD, Role.NET, Role.GRID, Role.IMPORT)
-_FLAGS = {Role.EXPORT: "--export-column", Role.PV: "--generation-column", Role.WIND: "--generation-column"}
+_OPTIONS = {Role.EXPORT: "export_columns", Role.PV: "generation_columns", Role.WIND: "generation_columns"}
 _OWN_NAMES = ("load_kw", "pv_kw", "wind_kw", "net_kw", "grid_kw")
-_UNIT_ADVICE = "--unit kW, W, kWh or Wh"
 
 
 def choose_channels(table: Table, times: TimeColumns) -> Channels:
@@ -38,31 +38,27 @@ def choose_channels(table: Table, times: TimeColumns) -> Channels:
         Role.PV: options.generation_columns,
     }
     channels = {role: [*dict.fromkeys(map(table.require, names))] for role, names in named.items() if names}
+    taken = {name for names in channels.values() for name in names} | set(times.kinds)
+    free = [name for name in table.names if name not in taken and not is_identifier(table, name)]
+    roles = {name: role for name in free if (role := _role(table, name)) is not Role.OTHER}
+    settled = {*channels, Role.WIND} if options.generation_columns else set(channels)
+    if options.columns:
+        roles = _beside_named(table, channels, {name: r for name, r in roles.items() if r not in settled})
+    has_rivals = len(set(roles.values())) < len(roles) or Role.UNSTATED in roles.values()
+    comparison = Comparison(table, times, list(roles) if has_rivals else [])
+    found = _by_role(table, roles, comparison)
     if not options.columns:
-        taken = {name for names in channels.values() for name in names} | set(times.kinds)
-        found = _candidates(table, [name for name in table.names if name not in taken])
-        settled = {*channels, Role.WIND} if options.generation_columns else set(channels)
-        for role in (role for role in found if role not in settled):
-            channels[role] = _narrow(table, role, found[role])
-            if spare := [name for name in found[role] if name not in channels[role]]:
-                table.account.note(f"Not used: {listed(spare)}.")
+        _settle_unstated(table, found, comparison)
+    # Outflows come first, so that a question about the load can name them in its answers.
+    for role in sorted(found.keys() - settled, key=lambda role: (role in DEMAND_ROLES, role.value)):
+        channels[role] = _narrow(table, role, found[role], channels, comparison)
+        if spare := [name for name in found[role] if name not in channels[role]]:
+            table.account.note(f"Not used: {listed(spare)}.")
     # Consumption beside export, with no generation to explain it, is what the utility's meter took in.
     generates = Role.PV in channels or Role.WIND in channels
     if Role.EXPORT in channels and Role.IMPORT not in channels and Role.LOAD in channels and not generates:
         channels[Role.IMPORT] = channels.pop(Role.LOAD)
-    return channels
-
-
-def units_of(table: Table, names: list[str]) -> dict[str, Unit]:
-    if table.options.unit:
-        return dict.fromkeys(names, UNITS[table.options.unit.lower()])
-    units = {name: unit for name in names if (unit := stated_unit(table, name))}
-    if scaled := [name for name in names if name not in units and is_scaled(name)]:
-        cause = f"the unit of {listed(scaled)} is not a plain one"
-        raise table.error(None, f"{cause}; give {_UNIT_ADVICE}, and any factor with --multiplier")
-    if unstated := [name for name in names if name not in units]:
-        raise table.error(None, f"no unit is stated for {listed(unstated)}; give it with {_UNIT_ADVICE}")
-    return units
+    return dict(sorted(channels.items(), key=lambda channel: channel[0] not in DEMAND_ROLES))
 
 
 def warn_of_doubts(table: Table, used: list[str]) -> None:
@@ -73,34 +69,48 @@ def warn_of_doubts(table: Table, used: list[str]) -> None:
         table.account.warn("The file names a multiplier; if the values lack it, give --multiplier.")
 
 
-def _candidates(table: Table, names: list[str]) -> Channels:
+def _role(table: Table, name: str) -> Role:
+    role = role_of(name)
+    if role is Role.OTHER or not (
+        table.holds_numbers(name) or (role in DEMAND_ROLES and _has_unit(table, name))
+    ):
+        return Role.OTHER
+    if role is Role.WIND and not _has_unit(table, name):
+        table.account.warn(f"{quoted(name)} may be a speed, and is left out (see --generation-column).")
+        return Role.OTHER
+    return role
+
+
+def _has_unit(table: Table, name: str) -> bool:
+    return bool(stated_unit(table, name) or marked_text(table, name))
+
+
+def _beside_named(table: Table, channels: Channels, roles: dict[str, Role]) -> dict[str, Role]:
+    """What is still read beside --column: the outflows, if it only picks the site's load among several."""
+    stated = set(map(role_of, channels[Role.LOAD]))
+    if Role.PV in channels and len(stated) == 1 and stated < set(DEMAND_ROLES):
+        channels[stated.pop()] = channels.pop(Role.LOAD)  # generation is never taken off import
+        return {}
+    outflows = {name: role for name, role in roles.items() if role in _OPTIONS}
+    has_rival = not {Role.LOAD, Role.UNSTATED}.isdisjoint(roles.values())
+    is_site_load = stated == {Role.LOAD} and not any(map(_stem, channels[Role.LOAD]))
+    if is_site_load and has_rival and not table.options.time_columns:
+        return outflows
+    if outflows:
+        table.account.warn(f"Left out {listed(outflows)} (see --generation-column and --export-column).")
+    return {}
+
+
+def _by_role(table: Table, roles: dict[str, Role], comparison: Comparison) -> Channels:
+    """Without the columns that only repeat another."""
+    for kept, echo in comparison.echoes():
+        if {kept, echo} <= roles.keys() and len({roles[kept], roles[echo]} - {Role.UNSTATED}) <= 1:
+            if (role := roles.pop(echo)) is not Role.UNSTATED:
+                roles[kept] = role
+            table.account.note(f"{quoted(echo)} is the same series as {quoted(kept)}, and agrees with it.")
     found: Channels = {}
-    for name in names:
-        role = role_of(name)
-        is_named_so = stated_unit(table, name) is not None and role in DEMAND_ROLES
-        if role is Role.OTHER or not (table.holds_numbers(name) or is_named_so):
-            continue
-        if role is Role.WIND and not stated_unit(table, name):
-            table.account.warn(f"{listed([name])} may be a speed, and is left out (see --generation-column).")
-            continue
+    for name, role in roles.items():
         found.setdefault(role, []).append(name)
-    unstated = found.pop(Role.UNSTATED, [])
-    with_unit = [name for name in unstated if stated_unit(table, name)]
-    demand = [name for role in DEMAND_ROLES for name in found.get(role, [])]
-    if unstated and not demand:
-        found[Role.LOAD] = unstated
-    elif with_unit and Role.LOAD in found:
-        # Beside a plain 'Load', a 'Chiller' is a part of it; beside 'Chiller load', 'Main' is a rival.
-        is_plain = any(not _stem(name) for name in found[Role.LOAD])
-        rivals = [name for name in with_unit if not (is_plain and _stem(name))]
-        found[Role.LOAD] += rivals
-        with_unit = [name for name in with_unit if name not in rivals]
-    elif not demand:
-        numeric = [name for name in names if table.holds_numbers(name)]
-        cause = f"none of {listed(numeric)} is plainly a load" if numeric else "no column holds numbers"
-        raise table.error(None, f"{cause}; name the column to read with --column")
-    if demand and with_unit:
-        table.account.warn(f"Left out {listed(with_unit)} (see --column).")
     # A net figure says nothing more than import and export do.
     if Role.IMPORT in found and Role.EXPORT in found:
         found.pop(Role.NET, None)
@@ -108,13 +118,37 @@ def _candidates(table: Table, names: list[str]) -> Channels:
     return found
 
 
-def _narrow(table: Table, role: Role, names: list[str]) -> list[str]:
+def _settle_unstated(table: Table, found: Channels, comparison: Comparison) -> None:
+    """Columns whose headers name no role are the load, rivals for it, or parts of it."""
+    unstated = found.pop(Role.UNSTATED, [])
+    if found.keys().isdisjoint(DEMAND_ROLES):
+        if not unstated:
+            numeric = [name for name in table.names if table.holds_numbers(name)]
+            cause = f"none of {listed(numeric)} is plainly a load" if numeric else "no column holds numbers"
+            raise table.ask(None, cause, ({"columns": (name,)} for names in found.values() for name in names))
+        found[Role.LOAD] = unstated
+        return
+    left_out = [name for name in unstated if _has_unit(table, name)]
+    if Role.LOAD in found:
+        # A smaller 'Chiller' is a part of a plain 'Load'; beside 'Chiller load', 'Main' is a rival.
+        wholes = [name for name in found[Role.LOAD] if not _stem(name)]
+        parts = [name for name in left_out if wholes and _stem(name) and not comparison.exceeds(name, wholes)]
+        found[Role.LOAD] += [name for name in left_out if name not in parts]
+        left_out = parts
+    if left_out:
+        table.account.warn(f"Left out {listed(left_out)} (see --column).")
+
+
+def _narrow(
+    table: Table, role: Role, names: list[str], chosen: Channels, comparison: Comparison
+) -> list[str]:
     """One column, or the parts of one whole."""
     for is_better in (
         lambda name: name.lower() in _OWN_NAMES,
-        lambda name: stated_unit(table, name) is not None,
+        lambda name: _has_unit(table, name),
         lambda name: not EXTREME.search(words_of(name)),
         table.holds_numbers,
+        lambda name: not _is_flag(table, name),
     ):
         names = [name for name in names if is_better(name)] or names
     # Beside energy, a power is often a sample or a maximum; but a register may count too coarsely.
@@ -122,8 +156,11 @@ def _narrow(table: Table, role: Role, names: list[str]) -> list[str]:
     powers = [name for name in names if name not in energies]
     if energies and powers and len({_stem(name) for name in names} - {""}) <= 1:
         cells = table.text(energies[0])[:1000]
+        cells = cells[cells != ""]
         is_coarse = (cells[1:] == cells[:-1]).mean() > 0.5 if len(cells) > 1 else False
-        names = powers if is_coarse else energies
+        names, others = (powers, energies) if is_coarse else (energies, powers)
+        if len(names) == len(others) == 1:
+            comparison.check(names[0], others[0])
     if len(names) == 1:
         return names
     wholes = [name for name in names if not PART.search(without_unit(words_of(name)))]
@@ -132,15 +169,25 @@ def _narrow(table: Table, role: Role, names: list[str]) -> list[str]:
         return wholes or names
     if role in (Role.PV, Role.WIND) and len({re.sub(r"\d+", "0", name) for name in names}) == 1:
         return names
-    totals = [name for name in wholes if TOTAL.search(words_of(name))]
-    if len(totals) == 1:
+    if len(totals := [name for name in wholes if TOTAL.search(words_of(name))]) == 1:
         return totals
-    flag = _FLAGS.get(role, "--column")
-    has_units = table.options.unit or all(stated_unit(table, name) for name in names)
-    advice = f"choose with {flag}, repeated to add several" + (
-        "" if has_units else f", and give {_UNIT_ADVICE}"
-    )
-    raise table.error(None, f"several columns could be the {role.value}: {listed(names)}; {advice}")
+    cause = f"several columns could be the {role.value}: {listed(names)} (to add several, repeat the flag)"
+    raise table.ask(None, cause, (_answer(role, name, chosen) for name in names))
+
+
+def _answer(role: Role, name: str, chosen: Channels) -> Answer:
+    """Naming the load sets the other columns aside, so the answer names them too."""
+    answer: Answer = {_OPTIONS.get(role, "columns"): (name,)}
+    for outflow in (outflow for outflow in chosen if outflow in _OPTIONS and role in DEMAND_ROLES):
+        answer[_OPTIONS[outflow]] = (*answer.get(_OPTIONS[outflow], ()), *chosen[outflow])
+    return answer
+
+
+def _is_flag(table: Table, name: str) -> bool:
+    """A few small whole numbers, under a header that doesn't say that they are the reading."""
+    texts = set(table.text(name)[:5000].tolist()) - {""}
+    is_named = VALUE.search(words_of(name)) or role_of(name) is not Role.UNSTATED
+    return not is_named and len(texts) <= 4 and all(text.isdigit() and len(text) <= 2 for text in texts)
 
 
 def _stem(name: str) -> str:

@@ -14,14 +14,13 @@ from ems.meterfile.options import NO_OPTIONS, ReadOptions
 from ems.meterfile.table.cells import Cells, as_cells, by_shape
 from ems.meterfile.table.date_spellings import spelling_of
 from ems.meterfile.table.dates import is_month
-from ems.meterfile.table.file_rows import HEAD_ROWS, open_rows
+from ems.meterfile.table.file_rows import HEAD_ROWS, check_size, open_rows
 from ems.meterfile.table.heading import Heading, find_heading
 from ems.meterfile.table.numbers import is_number
 from ems.meterfile.table.table import Table
-from ems.meterfile.vocabulary import SUMMARY, unit_of, words_of
+from ems.meterfile.units import unit_of
+from ems.meterfile.vocabulary import SUMMARY, words_of
 
-MAX_COLUMNS = 5000
-MAX_CELLS = 60_000_000
 _BLOCK_ROWS = 200  # few enough that the garbage collector doesn't keep revisiting them
 
 
@@ -29,8 +28,7 @@ def read_table(path: Path, options: ReadOptions = NO_OPTIONS) -> Table:
     account = Notes()
     rows = open_rows(path, options, account)
     head = [[cell.strip() for cell in row] for row in islice(rows.cells, HEAD_ROWS)]
-    if max(map(len, head), default=0) > MAX_COLUMNS:
-        raise InputError(f"{path}: more than the limit of {MAX_COLUMNS:,} columns")
+    check_size(path, columns=max(map(len, head), default=0))
     if (heading := find_heading(head)) is None:
         where = f" in the first {HEAD_ROWS} lines" * (len(head) == HEAD_ROWS)
         raise InputError(
@@ -55,8 +53,7 @@ def _gather(path: Path, rows: Iterator[list[str]]) -> tuple[list[Cells], Ints]:
     while block := list(islice(rows, _BLOCK_ROWS)):
         widths += map(len, block)
         widest = max(widest, *widths[-len(block) :])
-        if widest > MAX_COLUMNS or widest * len(widths) > MAX_CELLS:
-            raise InputError(f"{path}: more than the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells")
+        check_size(path, columns=widest, cells=widest * len(widths))
         if min(widths[-len(block) :]) < widest:
             block = [row + [""] * (widest - len(row)) for row in block]
         blocks.append(as_cells(list(map(str.strip, chain.from_iterable(block)))).reshape(-1, widest))
@@ -81,7 +78,7 @@ def _data_rows(table: Table, heading: Heading) -> Table:
     keep = np.logical_or.reduce([cells.astype(bool) for cells in columns])
     # A day's total may keep its date, and say what it is where the time of day should be.
     key, *beside = columns[heading.key_column : heading.key_column + 2]
-    keys = [key, *(cells for cells in beside if ":" in cells[0] and spelling_of(cells[0]))]
+    keys = [key, *(cells for cells in beside if _holds_clocks(cells))]
     doubtful = np.zeros(len(table), bool)
     for group in (group for cells in keys for group in by_shape(cells)):
         if not (spelling_of(group.shape) or is_number(group.shape) or is_month(group.shape)):
@@ -105,6 +102,10 @@ def _data_rows(table: Table, heading: Heading) -> Table:
     if not keep.any():
         raise table.error(None, "no rows of data")
     return table if keep.all() else table.take(keep)
+
+
+def _holds_clocks(cells: Cells) -> bool:
+    return any(":" in text and spelling_of(text) for text in cells[:3])
 
 
 def _repeats_header(row: list[str], heading: Heading) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ems.meterfile.table.cells import shape_of
+from ems.meterfile.vocabulary import OBIS
 
 Span = tuple[int, int]
 
@@ -67,7 +68,7 @@ def month_number(word: str) -> int | None:
 
 
 def spelling_of(text: str) -> Spelling | None:
-    return _spelling(shape_of(text)) if len(text) < 100 else None
+    return _spelling(shape_of(text)) if len(text) < 100 and not OBIS.fullmatch(text) else None
 
 
 def has_date(text: str) -> bool:

@@ -80,11 +80,15 @@ def day_numbers(parsed: ParsedTimes, cells: Cells, order: DateOrder | None, acco
     best = max(runs, key=lambda name: runs[name])
     rivals = [name for name in valid if (valid[name] != valid[best]).any()]
     row = firsts[np.argmin(evident)]
-    if tied := [name for name in rivals if runs[name] * 2 >= runs[best]]:
+    tied = [name for name in rivals if runs[name] * 2 >= runs[best]]
+    # Nobody writes the month first with dots.
+    is_dotted = best == "dmy" and re.match(r"\d\d?\. ?\d\d?\.", cells[row])
+    if tied := [name for name in tied if not (is_dotted and name == "mdy")]:
         choices = " or ".join(f"{ORDER_NAMES[name]} (--date-order {name})" for name in (best, *tied))
         raise CellError(row, f"the date {quoted(cells[row])} is ambiguous: it may be {choices}")
     if rivals:
-        account.warn(f"Dates are read {ORDER_NAMES[best]}, since the days then follow on (see --date-order).")
+        reason = "they are written with dots" if is_dotted else "the days then follow on"
+        account.warn(f"Dates are read {ORDER_NAMES[best]}, since {reason} (see --date-order).")
     elif (evident < 0).any():
         account.note(f"Dates are {ORDER_NAMES[best]}.")
     return np.repeat(valid[best], np.diff(np.r_[firsts, len(cells)]))

@@ -13,10 +13,16 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 # Many byte strings are valid in several code pages, but only one turns them into a meter file's words.
-_EAST_ASIAN_PAGES = ("cp950", "gb18030", "cp932", "cp949")
+_EAST_ASIAN_PAGES = ("cp950", "gb18030", "cp932", "cp949", "euc_jp")
 _TELLING_WORDS = (
-    "時[間刻]|时间|日[期時付]|用[電电]|需量|度數|功率|負載|负荷|月份|電力|일시|시간|날짜|전력|사용량"
+    "時[間刻]|时间|日[期時付]|用[電电]|需量|度數|功率|負載|负荷|月份|電力"
+    "|実績|使用量|需要|[単單单]位|[万萬千]k?W|일시|일자|시간|날짜|전력|사용량"
 )
+# Accented Latin letters stand alone; the common characters of these scripts come in runs.
+_COMMON_PAIRS = {
+    "cp932": rb"(?:[\x82\x83\x88-\x98][\x40-\xfc]){2}",
+    "cp950": rb"(?:[\xa4-\xc6][\x40-\x7e\xa1-\xfe]){2}",
+}
 _HEAD_BYTES = 65_536
 
 
@@ -34,18 +40,19 @@ def find_encoding(raw: bytes, account: Notes) -> str:
     if len(raw) - len(text) > 4 * text.count("\ufffd"):  # UTF-8 but for a stray byte
         return "utf-8"
     encoding = _code_page(raw)
-    name = {"cp950": "Big5", "cp1252": "Windows Western"}.get(encoding, encoding)
+    name = {"cp950": "Big5", "cp932": "Shift JIS", "cp1252": "Windows Western"}.get(encoding, encoding)
     account.warn(f"The text is not UTF-8, and is read as {name} (see --encoding).")
     return encoding
 
 
 def _code_page(raw: bytes) -> str:
-    for encoding in _EAST_ASIAN_PAGES:
-        if re.search(_TELLING_WORDS, _decode(raw, encoding) or ""):
+    texts = {encoding: _decode(raw, encoding) or "" for encoding in _EAST_ASIAN_PAGES}
+    telling = {encoding: len(re.findall(_TELLING_WORDS, text)) for encoding, text in texts.items()}
+    if any(telling.values()):
+        return max(telling, key=telling.__getitem__)
+    for encoding, common_pair in _COMMON_PAIRS.items():
+        if texts[encoding] and re.search(common_pair, raw[:_HEAD_BYTES]):
             return encoding
-    # Accented Latin letters stand alone; Chinese characters come in runs.
-    if re.search("[\u4e00-\u9fff]{2}", _decode(raw, "cp950") or ""):
-        return "cp950"
     return "cp1252" if _decode(raw, "cp1252") is not None else "latin-1"
 
 

@@ -17,6 +17,7 @@ from ems.meterfile.table.numbers import is_number
 from ems.meterfile.table.workbook import sheet_rows
 
 MAX_FILE_MB = 500
+LIMITS = {"rows": 20_000_000, "columns": 5000, "cells": 60_000_000}
 HEAD_ROWS = 300
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _OTHER_FORMATS = {
@@ -43,6 +44,8 @@ def open_rows(path: Path, options: ReadOptions, account: Notes) -> FileRows:
     for signature, name in _OTHER_FORMATS.items():
         if raw.startswith(signature):
             raise InputError(f"{path}: this is {name}; {_ADVICE}")
+    line_count = raw.count(b"\n") or raw.count(b"\r")
+    check_size(path, rows=line_count)
     encoding = options.encoding or find_encoding(raw, account)
     lines: Iterator[str] = chain.from_iterable(map(io.StringIO, _decoded(path, raw, encoding, account)))
     head = list(islice(lines, HEAD_ROWS))
@@ -59,8 +62,19 @@ def open_rows(path: Path, options: ReadOptions, account: Notes) -> FileRows:
         unquoted = (re.sub(r'^"(.*)"$', r"\1", line).replace('""', '"') for line in chain(head, lines))
         head, lines = list(islice(unquoted, HEAD_ROWS)), unquoted
     separator = max(SEPARATORS, key=lambda candidate: _fit(head, candidate))
+    if separator != " ":  # counted now, since reading up to a limit takes long
+        check_size(path, cells=line_count + raw.count(separator.encode()))
+        check_size(
+            path, columns=max((re.sub('"[^"]*"', "", line).count(separator) + 1 for line in head), default=0)
+        )
     account.note(f"Text in {encoding.removesuffix('-sig').upper()}, separated by {SEPARATORS[separator]}.")
     return FileRows(chain.from_iterable(_split(path, chain(head, lines), separator)), separator)
+
+
+def check_size(path: Path, **counts: int) -> None:
+    for name, count in counts.items():
+        if count > LIMITS[name]:
+            raise InputError(f"{path}: more than the limit of {LIMITS[name]:,} {name}")
 
 
 def _read_bytes(path: Path) -> bytes:

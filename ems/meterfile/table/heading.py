@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from ems.meterfile.table.date_spellings import has_date, spelling_of
 from ems.meterfile.table.dates import is_month
 from ems.meterfile.table.numbers import is_missing, is_number
-from ems.meterfile.vocabulary import is_only_a_unit
+from ems.meterfile.units import is_only_a_unit, mentions_unit
+from ems.meterfile.vocabulary import UNIT, words_of
 
 MOST_HEADER_ROWS = 4
 
@@ -51,8 +52,19 @@ def find_heading(head: list[list[str]]) -> Heading | None:
     names = [" ".join(name.lstrip("#").split()) or name for name in names]
     units = ((name, unit) for name, unit in zip(names, lowest, strict=False) if is_only_a_unit(unit))
     bare_names = {name: name.removesuffix(f" {unit}") for name, unit in units}
-    titles = [" ".join(filter(None, row)) for row in above]
+    titles = [" ".join(filter(None, row)) for row in above] + _units_above(above)
     return Heading(names, titles, filled[first][0], key_column, bare_names)
+
+
+def _units_above(rows: list[list[str]]) -> list[str]:
+    """Units that stand alone in a cell, or under one that says 'unit'; not that of 'Contract, 800, kW'."""
+    units = []
+    for upper, row in pairwise([[], *rows]):
+        for left, over, cell in zip(["", *row], [*upper, *[""] * len(row)], row, strict=False):
+            is_alone = len(cell) > 1 and is_only_a_unit(cell) and not (is_number(left) and len(left) < 7)
+            if mentions_unit(cell) and (is_alone or UNIT.search(words_of(over))):
+                units.append(f"Unit: ({cell})")
+    return units
 
 
 def _is_time(text: str) -> bool:

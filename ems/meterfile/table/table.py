@@ -1,9 +1,9 @@
 """A plain table: named columns of text, each row with its line number."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import chain, islice
 from pathlib import Path
 from typing import Self
@@ -12,6 +12,7 @@ from ems.arrays import Bools, Floats, Ints
 from ems.errors import InputError
 from ems.meterfile.notes import Notes, listed, quoted
 from ems.meterfile.options import ReadOptions
+from ems.meterfile.questions import Answer, Question
 from ems.meterfile.table.cells import CellError, Cells, sample
 from ems.meterfile.table.dates import parse_months
 from ems.meterfile.table.numbers import decimal_marks, is_missing, is_number, likely_mark, parse_numbers
@@ -58,6 +59,9 @@ class Table:
     def text(self, name: str) -> Cells:
         return self.columns[name]
 
+    def joined(self, names: Iterable[str]) -> Cells:
+        return reduce(lambda left, right: left + " " + right, map(self.text, names))
+
     def holds_numbers(self, name: str) -> bool:
         texts = [text for text in sample(self.columns[name], 30) if not is_missing(text)]
         return sum(map(is_number, texts)) * 2 > len(texts)
@@ -78,6 +82,9 @@ class Table:
     def error(self, row: int | None, cause: str) -> InputError:
         place = "" if row is None else f", {'line' if self.separator else 'row'} {self.lines[row]}"
         return InputError(f"{self.path}{place}: {cause}")
+
+    def ask(self, row: int | None, cause: str, answers: Iterable[Answer]) -> Question:
+        return Question(str(self.error(row, cause)), answers)
 
     @contextmanager
     def reading(self, name: str) -> Iterator[None]:

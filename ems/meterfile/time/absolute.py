@@ -1,6 +1,5 @@
 """Places a table's rows in absolute time."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
@@ -24,18 +23,17 @@ class AbsoluteTimes:
     utc_s: Floats
     zone: tzinfo
     """The zone in which results are given."""
+    are_ends: bool | None
 
 
-def place_rows(
-    table: Table, stamps: Stamps, site_zone: tzinfo | None, values: Callable[[], Floats]
-) -> AbsoluteTimes:
+def place_rows(table: Table, stamps: Stamps, site_zone: tzinfo | None, values: Floats) -> AbsoluteTimes:
     """With no zone for the site, the file's own is used, as far as it can be told."""
     moves = np.diff(stamps.wall_s)
     rows = np.arange(len(table))
     if (moves < 0).sum() > (moves > 0).sum():
         rows = rows[::-1]
         table.account.note("The newest row comes first.")
-    wall_s = stamps.wall_s[rows]
+    wall_s, are_ends = stamps.wall_s[rows], stamps.are_ends
     if stamps.offset_s is not None:
         utc_s = wall_s - stamps.offset_s[rows]
         zone = site_zone or stamps.zone or timezone(timedelta(seconds=float(stamps.offset_s[rows[0]])))
@@ -44,11 +42,12 @@ def place_rows(
         file_zone = stamps.zone or _unstated_zone(table, wall_s, site_zone)
         utc_s, zone = to_utc_s(wall_s, file_zone), site_zone or file_zone
         # An interval that ends as the clocks change may be stamped by the old clock.
-        if stamps.are_ends and _faults(by_old := to_utc_s(wall_s - 1, file_zone) + 1) < _faults(utc_s):
-            utc_s = by_old
+        may_be_ends = are_ends is not False and _faults(utc_s)
+        if may_be_ends and _faults(by_old := to_utc_s(wall_s - 1, file_zone) + 1) < _faults(utc_s):
+            utc_s, are_ends = by_old, True
         table.account.note(f"Times are on the clock of {file_zone}.")
         if (skipped := np.isnan(utc_s)).any():
-            _check_skipped(table, rows[skipped], values(), wall_s[skipped][0], file_zone)
+            _check_skipped(table, rows[skipped], values, wall_s[skipped][0], file_zone)
             rows, wall_s, utc_s = rows[~skipped], wall_s[~skipped], utc_s[~skipped]
     if len(rows) and wall_s[0] - utc_s[0] != _offset_s(utc_s[0], zone):
         table.account.warn(f"The file's clock is not the site's; its times are converted to {zone}.")
@@ -56,7 +55,7 @@ def place_rows(
         line = table.lines[rows[back[0] + 1]]
         table.account.warn(f"Time steps back at line {line}; the rows are put in order.")
     order = np.argsort(utc_s, kind="stable")
-    return AbsoluteTimes(rows[order], utc_s[order], zone)
+    return AbsoluteTimes(rows[order], utc_s[order], zone, are_ends)
 
 
 def _unstated_zone(table: Table, wall_s: Floats, site_zone: tzinfo | None) -> tzinfo:
@@ -69,7 +68,7 @@ def _unstated_zone(table: Table, wall_s: Floats, site_zone: tzinfo | None) -> tz
     cause = f"the clock changes as it does in {fitting}, but the site's zone is {zone}"
     advice = "give the site's zone with --zone, or the file's with --file-zone"
     if pd.Index(wall_s).has_duplicates and not table.options.duplicates:
-        raise table.error(None, f"{cause}; {advice}")
+        raise table.ask(None, f"{cause} (see --zone)", [{"file_zone": fitting}])
     table.account.warn(f"It may be that {cause}; if so, {advice}.")
     return zone
 
@@ -79,7 +78,7 @@ def _check_skipped(table: Table, rows: Ints, values: Floats, wall_s: float, zone
     if np.nan_to_num(values[rows]).any():
         winter = timezone(timedelta(seconds=_offset_s(wall_s - 86_400, zone)))
         cause = f"this time doesn't exist in {zone}, where the clocks go forward"
-        raise table.error(rows[0], f"{cause}; if the meter keeps winter time, give --file-zone {winter}")
+        raise table.ask(rows[0], f"{cause}, so the meter may keep winter time", [{"file_zone": winter}])
     table.account.note(f"Left out {counted(len(rows), 'empty row')} in the hour that the clocks skip.")
 
 

@@ -1,67 +1,92 @@
 """Unfolds a table that has a row or a column for each day."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from ems.meterfile.table.cells import as_cells, sample
 from ems.meterfile.table.date_spellings import has_date
+from ems.meterfile.table.figures import is_figure
+from ems.meterfile.table.numbers import is_missing
 from ems.meterfile.table.table import Table
 from ems.meterfile.time.stamps import INTERVALS_IN_A_DAY
-from ems.meterfile.vocabulary import TIME, unit_of, words_of
+from ems.meterfile.units import mentions_unit, unit_of
+from ems.meterfile.vocabulary import Role, role_of
 
-_CLOCK_IN_HEADER = re.compile(
-    r"\d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?( ?[-~–] ?\d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?)?"
-)
+Across = dict[str, str]
+"""The headers of one quantity, each with the time or the date that it stands for."""
+
+FEWEST_CLOCKS = 12
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?( ?[-~–] ?\d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?)?")
+_LAST_NUMBER = re.compile(r"\d{1,4}(?=\D*$)")
 
 
 def unfold_days(table: Table) -> Table:
-    """From a row a day with a column for each time, or a column a day with a row for each time."""
-    across = _times_across(table) or {name: name for name in table.names if has_date(name)}
-    if len(across) < 2:
+    dates = {name: name for name in table.names if has_date(name)}
+    quantities = _by_clock(table) or _by_number(table) or {"": dates}
+    labels = list(max(quantities.values(), key=len).values())
+    if (count := len(labels)) < 2:
         return table
-    are_dates = has_date(next(iter(across.values())))
+    are_dates = has_date(labels[0])
+    folded = {name for across in quantities.values() for name in across}
     # Other figures on the row, such as a day's total, describe no one interval.
-    beside = [name for name in table.names if name not in across and not is_figure(table, name)]
-    count = len(across)
-    columns = {name: np.repeat(table.text(name), count) for name in beside}
-    columns["dates across" if are_dates else "times across"] = np.tile(
-        as_cells([*across.values()]), len(table)
-    )
-    unit = next(filter(None, map(unit_of, [*across, *table.names])), None)
-    values = np.column_stack([table.text(name) for name in across]).ravel()
-    columns[f"values ({unit.name})" if unit else "values"] = values
+    beside = [name for name in table.names if name not in folded and not is_figure(table, name)]
+    columns = {name: np.repeat(table.text(name), count) for name in beside if any(table.text(name))}
+    columns["dates across" if are_dates else "times across"] = np.tile(as_cells(labels), len(table))
+    for stem, across in quantities.items():
+        if list(across.values()) != labels:
+            table.account.warn(f"Left out the columns of {stem!r}, whose times are not the others'.")
+            continue
+        cells = np.column_stack([table.text(name) for name in across]).ravel()
+        columns[_name(stem, [*across, *table.names] if len(quantities) == 1 else [])] = cells
     table.account.note(f"Each {'column' if are_dates else 'row'} is a day.")
     unfolded = replace(table, columns=columns, lines=np.repeat(table.lines, count))
     return unfolded.take(np.arange(len(unfolded)).reshape(-1, count).T.ravel()) if are_dates else unfolded
 
 
-def _times_across(table: Table) -> dict[str, str]:
-    """Each header that is a time of day or an interval's number, with its time."""
-    clocks = {name: match[0] for name in table.names if (match := _CLOCK_IN_HEADER.search(name))}
-    clocks = {
-        name: clock for name, clock in clocks.items() if table.holds_numbers(name) and not has_date(name)
-    }
-    if len(clocks) >= 12:
-        return clocks
-    numbered = {name: int(match[1]) for name in table.names if (match := re.fullmatch(r"\D*(\d+)\D*", name))}
-    numbers = list(numbered.values())
-    is_a_day = len(numbers) in INTERVALS_IN_A_DAY and numbers == list(range(numbers[0], numbers[-1] + 1))
+def _name(stem: str, headers: list[str]) -> str:
+    """A lone quantity may have its unit in another header, such as that of the day's total."""
+    name = stem if mentions_unit(stem) or role_of(stem) is not Role.UNSTATED or not headers else "values"
+    stating = next(filter(mentions_unit, [stem, *headers]), stem)
+    return name if stating == stem else f"{name} ({unit.name if (unit := unit_of(stating)) else stating})"
+
+
+def _families(names: list[str], pattern: re.Pattern[str]) -> dict[str, Across]:
+    """Headers that are alike but for what the pattern matches."""
+    families: dict[str, Across] = defaultdict(dict)
+    for name in names:
+        header = re.sub(r" \(column \d+\)$", "", name)
+        if match := pattern.search(header):
+            families[f"{header[: match.start()]}{header[match.end() :]}".strip(" _-")][name] = match[0]
+    return families
+
+
+def _by_clock(table: Table) -> dict[str, Across]:
+    names = [name for name in table.names if _CLOCK.search(name) and not has_date(name)]
+    families = _families([name for name in names if table.holds_numbers(name)], _CLOCK)
+    merged = {name: clock for across in families.values() for name, clock in across.items()}
+    if len(families) > 1 and len(set(merged.values())) == len(merged):
+        families = {"": {name: merged[name] for name in names if name in merged}}
+    return {stem: across for stem, across in families.items() if len(across) >= FEWEST_CLOCKS}
+
+
+def _by_number(table: Table) -> dict[str, Across]:
+    days = {}
+    for stem, across in _families(table.names, _LAST_NUMBER).items():
+        names, numbers = list(across), list(map(int, across.values()))
+        count = max((count for count in INTERVALS_IN_A_DAY if count <= len(names)), default=0)
+        # There may be columns to spare, for the day on which the clocks go back.
+        spare = (text for name in names[count:] for text in sample(table.text(name), 400))
+        is_a_day = count and len(names) - count in (0, count // 24) and all(map(_is_nothing, spare))
+        if is_a_day and numbers == list(range(numbers[0], numbers[-1] + 1)):
+            clock = [f"{minute // 60:02}:{minute % 60:02}" for minute in range(0, 1441, 1440 // count)]
+            days[stem] = {name: f"{clock[at]}~{clock[at + 1]}" for at, name in enumerate(names[:count])}
     # Where rows have times of day, numbered columns are meters.
-    firsts = (text for name in table.names if name not in numbered for text in table.text(name)[:3])
-    if not is_a_day or any(re.search(r"\d:\d", text.removesuffix("00:00:00")) for text in firsts):
-        return {}
-    minutes = range(0, 1441, 1440 // len(numbers))
-    clock = [f"{minute // 60:02}:{minute % 60:02}" for minute in minutes]
-    return {name: f"{clock[place]}~{clock[place + 1]}" for place, name in enumerate(numbered)}
+    firsts = (text.removesuffix("00:00:00") for name in table.names for text in table.text(name)[:3])
+    return days if days and not any(re.search(r"\d:\d\d", text) for text in firsts) else {}
 
 
-def is_figure(table: Table, name: str) -> bool:
-    """A measured number, as opposed to a date or a meter's number."""
-    texts = sample(table.text(name), 20)
-    is_label = re.search(
-        r"\b(id|uid|no|number|serial|ean|account|channel|meter|mpan)$|[電表編]號", words_of(name)
-    )
-    is_time = all(map(has_date, texts)) or (name == table.names[0] and TIME.search(words_of(name)))
-    return table.holds_numbers(name) and not is_label and not is_time
+def _is_nothing(text: str) -> bool:
+    return is_missing(text) or not text.strip("0.,")

@@ -37,9 +37,9 @@ class Stamps:
 
 def read_stamps(table: Table, columns: TimeColumns) -> Stamps:
     names = columns.names
-    for name in names:
-        if len(blank := np.flatnonzero(table.text(name) == "")) and (name != names[0] or len(names) == 1):
-            raise table.error(blank[0], f"the row has values but nothing in column {quoted(name)}")
+    # A day's total may have a blank for its time of day, so that is refused only once totals are out.
+    if len(names) != 2 or columns.kinds[names[1]] is not Kind.CLOCK:
+        refuse_blank_times(table, names)
     table.account.note(f"Times are from {listed(names)}.")
     days, seconds, offset_s, is_range = _read(table, names, columns)
     wall_s = days * DAY_S + seconds
@@ -69,6 +69,13 @@ def read_stamps(table: Table, columns: TimeColumns) -> Stamps:
     return Stamps(wall_s, offset_s, table.options.file_zone or _stated_zone(table, names), are_ends, length_s)
 
 
+def refuse_blank_times(table: Table, names: tuple[str, ...]) -> None:
+    """A date may be left to the row above, but not a time of day."""
+    for name in names[1:] or names:
+        if len(blank := np.flatnonzero(table.text(name) == "")):
+            raise table.error(blank[0], f"the row has values but nothing in column {quoted(name)}")
+
+
 def _read(
     table: Table, names: tuple[str, ...], columns: TimeColumns
 ) -> tuple[Ints, Floats, Floats | None, bool]:
@@ -94,7 +101,10 @@ def _read(
         seconds = _from_ordinal(table, names[1:])
     elif len(names) > 1:
         with table.reading(names[1]):
-            parsed = parse_times(table.text(names[1]))
+            clocks = table.text(names[1])
+            parsed = parse_times(
+                clocks if clocks.astype(bool).all() else np.where(clocks == "", "0:00", clocks)
+            )
         seconds, offset_s, is_range = np.nan_to_num(parsed.seconds), parsed.offset_s, parsed.is_range
     stated = ~np.isnan(offset_s)
     if stated.any() and not stated.all():

@@ -8,7 +8,8 @@ from ems.meterfile.table.cells import sample
 from ems.meterfile.table.date_spellings import has_date, spelling_of
 from ems.meterfile.table.numbers import is_number
 from ems.meterfile.table.table import Table
-from ems.meterfile.vocabulary import CLERICAL, END, START, TIME, TIME_OF_DAY, unit_of, words_of
+from ems.meterfile.units import mentions_unit
+from ems.meterfile.vocabulary import CLERICAL, END, START, TIME, TIME_OF_DAY, words_of
 
 CALENDAR_PARTS = (("year", "年"), ("month", "月"), ("day", "日"), ("hour", "時"), ("minute", "分"))
 
@@ -63,10 +64,10 @@ def find_time_columns(table: Table) -> TimeColumns:
         return TimeColumns(found, kinds | dict.fromkeys(found, Kind.PART))
     elif date:
         cause = "the rows have dates but no time of day; intervals of an hour or less are needed"
-        raise table.error(None, f"{cause} (name the columns of date and time with --time-column)")
+        raise table.ask(None, cause, ({"time_columns": (date, name)} for name in table.names if name != date))
     else:
         cause = f"none of the columns {listed(table.names)} holds dates and times"
-        raise table.error(None, f"{cause}; name the one that does with --time-column")
+        raise table.ask(None, cause, ({"time_columns": (name,)} for name in table.names))
     _refuse_tables_side_by_side(table, chosen, kinds)
     ends = (n for n in kinds if n not in chosen and kinds[n] is kinds[chosen[-1]] and END.search(words_of(n)))
     return TimeColumns(chosen, kinds, next(ends, None))
@@ -76,10 +77,13 @@ def _refuse_tables_side_by_side(table: Table, chosen: tuple[str, ...], kinds: di
     """Where each series has a time column of its own, a row is one moment only if they all agree."""
     for name in chosen:
         for twin in (other for other in kinds if other.startswith(f"{name} (column ")):
+            between = table.names[table.names.index(name) : table.names.index(twin)]
+            if kinds[twin] is not kinds[name] or not (figures := [n for n in between if n not in kinds]):
+                continue
             if (differs := (table.text(twin) != table.text(name)) & (table.text(twin) != "")).any():
                 cause = f"{listed([name, twin])} hold different times, as of two tables side by side"
-                advice = "keep one table in a file, or read one with --time-column and --column"
-                raise table.error(int(differs.argmax()), f"{cause}; {advice}")
+                answers = ({"time_columns": chosen, "columns": (figure,)} for figure in figures)
+                raise table.ask(int(differs.argmax()), cause, answers)
 
 
 def _rank(name: str) -> tuple[bool, bool, bool]:
@@ -96,7 +100,7 @@ def _kind(table: Table, name: str) -> Kind | None:
 
     if mostly(sum(map(is_number, texts))):
         signs = bool(TIME.search(words) or TIME_OF_DAY.search(words)) + (name == table.names[0])
-        if signs <= bool(unit_of(name)):
+        if signs <= mentions_unit(name):
             return None
         if not mostly(sum(map(has_date, texts))):
             whole_digits = {len(text.replace(",", ".").split(".")[0]) for text in texts}

@@ -56,16 +56,18 @@ class Timeline:
         return np.divide(sums, known_s, out=laid, where=known_s >= self.step_s / 2).round(9)
 
 
-def build_timeline(table: Table, stamps: Stamps, absolute: AbsoluteTimes) -> Timeline:
+def build_timeline(table: Table, stamps: Stamps, absolute: AbsoluteTimes, are_samples: bool) -> Timeline:
+    """`are_samples` unless each row is the energy of an interval, which must be kept whole."""
     firsts = np.flatnonzero(np.diff(absolute.utc_s, prepend=-np.inf) > 0)
     times_s, rows = absolute.utc_s[firsts], absolute.rows[firsts]
     step_s = _step(table, np.diff(times_s))
-    snapped_s = _snap(times_s, step_s, stamps.wall_s[rows[0]] - times_s[0], stamps.are_ends)
+    step_s = _prevailing_step(np.diff(times_s), step_s) if are_samples else step_s
+    snapped_s = _snap(times_s, step_s, stamps.wall_s[rows[0]] - times_s[0], absolute.are_ends)
     astray = np.abs(snapped_s - times_s - np.median(snapped_s - times_s)) > JITTER * step_s
     astray[1:] |= np.diff(snapped_s) == 0
     is_even = not astray.any()
     times_s = snapped_s if is_even else times_s
-    are_ends = _are_ends(table, stamps, stamps.wall_s[rows[[0, -1]]], step_s)
+    are_ends = _are_ends(table, absolute.are_ends, stamps.wall_s[rows[[0, -1]]], step_s)
     spacing_s = np.diff(times_s, prepend=-np.inf) if are_ends else np.diff(times_s, append=np.inf)
     if is_even:
         length_s = _lengths(
@@ -80,9 +82,12 @@ def build_timeline(table: Table, stamps: Stamps, absolute: AbsoluteTimes) -> Tim
     start_s = times_s - length_s * are_ends
     origin_s = start_s[0] if is_even else start_s[0] // step_s * step_s
     count = int(np.ceil((start_s[-1] + length_s[-1] - origin_s) / step_s))
-    if count > min(MAX_INTERVALS, 100_000 + 100 * len(rows)):
-        cause = f"the times span {count:,} intervals, too many to hold; the longest gap ends here"
-        raise table.error(rows[np.diff(times_s).argmax() + 1], cause)
+    if count > (most := min(MAX_INTERVALS, 100_000 + 100 * len(rows))):
+        cause = f"the times span {count:,} intervals of {spell_step(step_s)}, more than the limit of {most:,}"
+        cause += f" for {len(rows):,} rows" * (most < MAX_INTERVALS)
+        if (gaps_s := np.diff(times_s)).max() < (count - most) * step_s:
+            raise table.error(None, cause)
+        raise table.error(rows[gaps_s.argmax() + 1], f"{cause}; the longest gap ends here")
     origin = pd.Timestamp(int(origin_s), unit="s", tz=absolute.zone)
     index = pd.date_range(origin, periods=count, freq=pd.Timedelta(seconds=step_s), name="time", unit="us")
     uneven_row = None if is_even else int(rows[astray.argmax()])
@@ -106,6 +111,17 @@ def _step(table: Table, spacing_s: Floats) -> int:
     return int(np.gcd.reduce(np.unique(np.r_[commonest, lasting[lasting < commonest]])))
 
 
+def _prevailing_step(spacing_s: Floats, fine_s: int) -> int:
+    """A short burst of far quicker samples doesn't set the step of a long history."""
+    coarse_s = spacing_s[(spacing_s >= 10 * fine_s) & (spacing_s <= 3600)]
+    coarse_s = coarse_s[np.isin(coarse_s, STEPS_S)].astype(np.intp)
+    if len(coarse_s) < RUN_ROWS:
+        return fine_s
+    step_s = int(np.bincount(coarse_s, coarse_s).argmax())
+    quick_share = spacing_s[spacing_s < step_s].sum() / spacing_s[spacing_s <= step_s].sum()
+    return step_s if quick_share < min(0.5, step_s / fine_s / 120) else fine_s
+
+
 def _snap(times_s: Floats, step_s: int, offset_s: float, are_ends: bool | None) -> Floats:
     """Stamps such as 08:00:03, or an inclusive 08:14, belong on the clock's own quarters."""
     phases_s = (times_s[:1000] + offset_s + step_s / 2) % step_s - step_s / 2
@@ -115,8 +131,7 @@ def _snap(times_s: Floats, step_s: int, offset_s: float, are_ends: bool | None) 
     return np.round((times_s + offset_s - phase_s) / step_s) * step_s + phase_s - offset_s
 
 
-def _are_ends(table: Table, stamps: Stamps, first_and_last_s: Floats, step_s: int) -> bool:
-    are_ends = stamps.are_ends
+def _are_ends(table: Table, are_ends: bool | None, first_and_last_s: Floats, step_s: int) -> bool:
     first_s, last_s = first_and_last_s % DAY_S
     if (
         are_ends is None

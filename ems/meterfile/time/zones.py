@@ -50,6 +50,11 @@ def to_utc_s(wall_s: Floats, zone: tzinfo) -> Floats:
 
 def zone_that_explains(wall_s: Floats) -> ZoneInfo | None:
     """A zone whose clock changes are just where these times repeat or skip an hour."""
+    # An interval that ends as the clocks change may be stamped by the old clock.
+    return _zone_of_changes(wall_s) or _zone_of_changes(wall_s - 1)
+
+
+def _zone_of_changes(wall_s: Floats) -> ZoneInfo | None:
     moves = np.diff(wall_s)
     if not ((moves <= 0) | (moves > 3600)).any():
         return None

@@ -1,0 +1,33 @@
+"""Tells measured figures from the other numbers in a table: identifiers, row numbers and dates."""
+
+import re
+
+from ems.meterfile.table.cells import sample
+from ems.meterfile.table.date_spellings import has_date
+from ems.meterfile.table.table import Table
+from ems.meterfile.units import mentions_unit
+from ems.meterfile.vocabulary import GENERIC, IDENTIFIER, TIME, VALUE, words_of
+
+
+def is_figure(table: Table, name: str) -> bool:
+    if not table.holds_numbers(name) or is_identifier(table, name):
+        return False
+    opens_with_time = name == table.names[0] and TIME.search(words_of(name))
+    return not (opens_with_time or all(map(has_date, sample(table.text(name), 20))))
+
+
+def is_identifier(table: Table, name: str) -> bool:
+    """By its header, or since it is a long whole number that hardly changes."""
+    words, texts = words_of(name), sample(table.text(name), 30)
+    if mentions_unit(name) or VALUE.search(words) or not all(map(str.isdigit, texts)):
+        return False
+    is_long = all(re.match(r"\d{5}|0\d", text) for text in texts) and 0 < len(set(texts)) <= len(texts) / 4
+    return bool(IDENTIFIER.search(words) or (is_long and not GENERIC.search(words))) or _numbers_rows(
+        table, name
+    )
+
+
+def _numbers_rows(table: Table, name: str) -> bool:
+    cells = table.text(name)[:100].tolist()
+    is_first = name == table.names[0]
+    return is_first and any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
