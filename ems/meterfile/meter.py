@@ -104,7 +104,7 @@ def _checked(timed: TimedTable, role: Role, names: list[str], power_kw: Floats) 
         return np.zeros(len(power_kw))
     is_negative = np.nansum(power_kw) < 0 and np.nanmax(power_kw) < -0.05 * np.nanmin(power_kw)
     if is_negative and is_outflow:
-        table.account.warn(f"{listed(names)} is negative, and is read as {role.value} with its sign turned.")
+        table.account.warn(f"{listed(names)} is negative, so its sign is turned.")
         return -power_kw
     if is_negative:
         table.account.warn(f"{listed(names)} is negative, which means export; if not, give --multiplier -1.")

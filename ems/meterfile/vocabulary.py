@@ -82,9 +82,9 @@ HOUR = pattern_of(_HOURS, "^[時时]$ 小時")
 TIME_OF_DAY = pattern_of(f"{_HOURS} time hhmm interval period slot", "^[時时]$ 小時 時間 時段")
 CLERICAL = pattern_of("updated created modified revision exported downloaded inserted", "更新 建立 列印")
 IDENTIFIER = pattern_of(
-    "(u?id|no|nr|num|number|serial|ref|code|ean|account|channel|meter|table)$ "
+    "(u?id|no|nr|num|number|serial|ref|code|ean|account)$ ^(channel|meter|table)$ "
     "identifi[a-z]+ num[eé]ro mpan mprn nmi prm pdl pod cups",
-    "nummer$ code$ [號号]$ 번호$ コード$",
+    "nummer$ code$ [電电表編编序番帳戶户][號号]$ 번호$ コード$",
 )
 UNIT = pattern_of(
     "units? uom unit[eéà] unidade? jednostka yksikkö", "einheit eenheid enhe[td] [單单単]位 단위"

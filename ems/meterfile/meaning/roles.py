@@ -40,6 +40,7 @@ def choose_channels(table: Table, times: TimeColumns) -> Channels:
     channels = {role: [*dict.fromkeys(map(table.require, names))] for role, names in named.items() if names}
     taken = {name for names in channels.values() for name in names} | set(times.kinds)
     free = [name for name in table.names if name not in taken and not is_identifier(table, name)]
+    roles: dict[str, Role]
     roles = {name: role for name in free if (role := _role(table, name)) is not Role.OTHER}
     settled = {*channels, Role.WIND} if options.generation_columns else set(channels)
     if options.columns:

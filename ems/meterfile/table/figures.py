@@ -8,6 +8,8 @@ from ems.meterfile.table.table import Table
 from ems.meterfile.units import mentions_unit
 from ems.meterfile.vocabulary import GENERIC, IDENTIFIER, TIME, VALUE, words_of
 
+_SERIAL = re.compile(r"\d{5,}|0\d+|\d[.,]\d+E\+\d\d")  # the last as a spreadsheet shortens it
+
 
 def is_figure(table: Table, name: str) -> bool:
     if not table.holds_numbers(name) or is_identifier(table, name):
@@ -19,12 +21,13 @@ def is_figure(table: Table, name: str) -> bool:
 def is_identifier(table: Table, name: str) -> bool:
     """By its header, or since it is a long whole number that hardly changes."""
     words, texts = words_of(name), sample(table.text(name), 30)
-    if mentions_unit(name) or VALUE.search(words) or not all(map(str.isdigit, texts)):
+    if mentions_unit(name) or VALUE.search(words):
         return False
-    is_long = all(re.match(r"\d{5}|0\d", text) for text in texts) and 0 < len(set(texts)) <= len(texts) / 4
-    return bool(IDENTIFIER.search(words) or (is_long and not GENERIC.search(words))) or _numbers_rows(
-        table, name
-    )
+    is_steady = 0 < len(set(texts)) <= len(texts) / 4
+    if IDENTIFIER.search(words):  # a lone 'Meter' that changes holds its readings
+        return is_steady or any(table.holds_numbers(other) for other in table.names if other != name)
+    is_serial = is_steady and all(map(_SERIAL.fullmatch, texts)) and not GENERIC.search(words)
+    return is_serial or _numbers_rows(table, name)
 
 
 def _numbers_rows(table: Table, name: str) -> bool:
