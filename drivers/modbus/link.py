@@ -6,7 +6,7 @@ from typing import Any
 from pymodbus.exceptions import ConnectionException, ModbusException
 
 from drivers.errors import DriverError, Refused, network_cause
-from drivers.modbus.line import Route, Tcp, line_to
+from drivers.modbus.line import Route, line_to
 
 MAX_READ_WORDS = 125
 REFUSALS = {1: "illegal function", 2: "illegal address", 3: "illegal value"}
@@ -23,8 +23,6 @@ BIT_TABLES = ("coil", "discrete")
 class ModbusLink:
     def __init__(self, route: Route, unit_id: int, timeout_s: float, spare_tries: int = 0) -> None:
         """On a shared line, it keeps its full share of turns through `spare_tries` failures in a row."""
-        if isinstance(route, str):  # host, port, unit and timeout, until the last caller has moved
-            route, unit_id, timeout_s, spare_tries = Tcp(route, unit_id), timeout_s, spare_tries, 0
         self.label = f"Modbus device at {route}, unit {unit_id}"
         self._line, self._unit_id, self._timeout_s = line_to(route), unit_id, timeout_s
         self._spare_tries, self._failures = spare_tries, 0

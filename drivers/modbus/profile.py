@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from drivers.modbus.registers import (
     Constant,
     Direction,
+    Energy,
     Flag,
     Heartbeat,
     Percent,
@@ -76,6 +77,8 @@ class BatteryProfile(MeterProfile):
     """PV shares the inverter, so that neither `power` nor the setpoint is the battery's alone."""
     dc_power: Several[Power] = ()
     """Only to compare with `power`, which shows PV that the device doesn't declare."""
+    capacity: Several[Energy] = ()
+    """As rated. Only to compare with the site file, or to write one."""
     rating: Power | None = None
 
     prepare: Several[Constant] = ()

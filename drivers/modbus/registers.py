@@ -61,7 +61,7 @@ class Register(Strict):
 
     @property
     def factor(self) -> float:
-        """From a count to kW, a fraction or seconds."""
+        """From a count to kW, kWh, a fraction or seconds."""
         return self.scale
 
     @property
@@ -108,6 +108,14 @@ class Power(Reading):
     @property
     def factor(self) -> float:
         return self.scale * self.sign * KW_PER_UNIT[self.unit]
+
+
+class Energy(Reading):
+    unit: Literal["Wh", "kWh", "MWh"]
+
+    @property
+    def factor(self) -> float:
+        return self.scale * KW_PER_UNIT[self.unit.removesuffix("h")]
 
 
 class Percent(Reading):

@@ -21,9 +21,10 @@ class BatteryStatus:
     soh: float | None = None
     off: bool | None = None
     standby: bool | None = None
-    """It waits for a start sequence that the driver may run."""
+    """It waits for its start sequence."""
     hybrid: bool | None = None
     dc_power_kw: float | None = None
+    capacity_kwh: float | None = None
     zero_limits: tuple[str, ...] = ()
     """The registers that allow no power."""
     capacity_share: float = 1.0
@@ -33,7 +34,7 @@ class BatteryStatus:
 def status_registers(profile: BatteryProfile) -> list[Register]:
     readings = (profile.power, profile.soc, profile.soh, profile.charge_limit, profile.discharge_limit)
     flags = (profile.local_mode, profile.fault, profile.off, profile.standby, profile.hybrid)
-    return [register for each in (*readings, profile.dc_power, *flags) for register in each]
+    return [register for each in (*readings, profile.dc_power, profile.capacity, *flags) for register in each]
 
 
 def status_from(seen: Snapshot, profile: BatteryProfile) -> BatteryStatus:
@@ -50,6 +51,7 @@ def status_from(seen: Snapshot, profile: BatteryProfile) -> BatteryStatus:
         standby=any_set(seen, profile.standby),
         hybrid=any_set(seen, profile.hybrid),
         dc_power_kw=seen.first(profile.dc_power),
+        capacity_kwh=seen.first(profile.capacity),
         zero_limits=tuple(each.full_label for each, kw in (charge_kw | discharge_kw).items() if not kw),
     )
 

@@ -9,22 +9,22 @@ from typing import Self
 import pandas as pd
 
 from ems.errors import EmsError, InputError
+from ems.simulation.batteries import simulated_battery
 from ems.simulation.database import create_databases, influx_feed, refuse_real_database
 from ems.simulation.loads import as_metered
-from ems.simulation.register_map import battery_unit
+from ems.simulation.register_map import battery_units, meter_unit
 from ems.site import Site
-from ems.site.services import ModbusAddress, Mqtt
+from ems.site.modbus import ModbusAddress
+from ems.site.services import Mqtt
 from ems.telemetry.connect import tls_context
-from simulators.battery import Battery, Nameplate
+from simulators.battery import Battery
 from simulators.campus import Campus
 from simulators.influx import MARKER, InfluxError
 from simulators.meter import Meter
+from simulators.modbus.rtu import RtuConverter, SerialLine
 from simulators.modbus.server import ModbusServer, Unit
-from simulators.modbus.sunspec import SunSpecMeter
 from simulators.mqtt import MqttBattery
 from simulators.profile import Profile
-
-FLOAT_METER_MODEL = 213
 
 
 class SimulatedSite:
@@ -51,8 +51,8 @@ class SimulatedSite:
                     opened.enter_context(server)
                 except OSError as error:
                     raise EmsError(
-                        f"cannot simulate a device at {server.host}:{server.port}: {error.strerror}. "
-                        "The site file must name a free port on this machine."
+                        f"cannot simulate a device at {server}: {error.strerror}. "
+                        "The site file must name a free port, or a free path, on this machine."
                     ) from None
             if self.mqtt:
                 opened.enter_context(self.mqtt)
@@ -96,11 +96,10 @@ def _reaching_influxdb() -> Iterator[None]:
 
 
 def _campus(site: Site, frame: pd.DataFrame, start: float, soc: float, seed: int) -> Campus:
-    keys = {"power_kw", "capacity_kwh", "charge_efficiency", "discharge_efficiency", "ramp_kw_per_s"}
-    battery = Battery(Nameplate(**site.battery.model_dump(include=keys)), soc)
+    battery = simulated_battery(site, soc)
     sharing = Counter(meter.role for meter in site.meters if not meter.is_wind_speed)
     anemometers = [meter for meter in site.meters if meter.is_wind_speed]
-    if anemometers and (len(anemometers) + sharing["wind"] > 1 or anemometers[0].sunspec):
+    if anemometers and (len(anemometers) + sharing["wind"] > 1 or anemometers[0].polled):
         raise InputError("the simulators have one turbine: a wind speed must be the site's only wind reading")
     if taken := {battery.power_meter.name, battery.soc_meter.name} & {meter.name for meter in site.meters}:
         raise InputError(f"the simulators keep the name '{taken.pop()}' for the battery; rename the meter")
@@ -116,24 +115,26 @@ def _campus(site: Site, frame: pd.DataFrame, start: float, soc: float, seed: int
     )
 
 
-def _modbus_servers(site: Site, campus: Campus) -> list[ModbusServer]:
+def _modbus_servers(site: Site, campus: Campus) -> list[ModbusServer | SerialLine]:
     devices: list[tuple[ModbusAddress, Unit]] = []
     if site.modbus:
-        devices.append((site.modbus, battery_unit(campus.battery, site.modbus)))
+        batteries = {each.name: each for each in campus.battery.parts}
+        for name, address in site.modbus.addresses.items():
+            devices += battery_units(batteries[name], address, site.modbus.revert_s)
     for meter in site.meters:
-        if address := meter.sunspec:
-            is_float = address.model == FLOAT_METER_MODEL
-            devices.append(
-                (address, SunSpecMeter(campus.meters[meter.name], 213 if is_float else 203, address.sign))
-            )
-    units: dict[tuple[str, int], dict[int, Unit]] = defaultdict(dict)
+        if table := meter.polled:
+            devices.append((table, meter_unit(campus.meters[meter.name], table)))
+    units: dict[str, dict[int, Unit]] = defaultdict(dict)
     for place, unit in devices:
-        if units[place.host, place.port].setdefault(place.unit_id, unit) is not unit:
-            raise InputError(
-                f"two devices are at {place.host}:{place.port}, unit {place.unit_id}; "
-                "the simulators need a unit for each"
-            )
-    return [ModbusServer(by_id, host, port) for (host, port), by_id in units.items()]
+        if units[place.line].setdefault(place.unit_id, unit) is not unit:
+            raise InputError(f"two devices are at {place.label}; the simulators need a unit for each")
+    return [_server(place, units[line]) for line, place in {each.line: each for each, _ in devices}.items()]
+
+
+def _server(place: ModbusAddress, units: dict[int, Unit]) -> ModbusServer | SerialLine:
+    if place.serial:
+        return SerialLine(units, place.serial)
+    return (RtuConverter if place.is_rtu else ModbusServer)(units, str(place.host), place.port)
 
 
 def _consumer(site: Site, table: Mqtt, battery: Battery) -> MqttBattery:

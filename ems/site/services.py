@@ -5,9 +5,6 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from ems.site.modbus import ModbusAddress as ModbusAddress
-from ems.site.modbus import ModbusBattery as ModbusBattery
-from ems.site.modbus import ModbusMeter as ModbusMeter
 from ems.site.values import Host, LocalPath, Port, Secret, Text, Timeout
 from ems.tomlfile import Table
 

@@ -11,6 +11,7 @@ from drivers.modbus.registers import Register
 from ems.errors import InputError
 from ems.site import Site
 from ems.site.modbus import BatteryAddress, ModbusAddress, ModbusMeter
+from ems.telemetry.batteries import Batteries
 from ems.tomlfile import load_toml
 
 # One garbled frame must not cost the battery its turns on a shared line.
@@ -25,10 +26,11 @@ def connect_register(address: ModbusAddress, register: Register) -> RegisterRead
     return RegisterReader(link_to(address), register)
 
 
-def connect_battery(site: Site) -> BatteryDriver:
+def connect_battery(site: Site) -> Batteries:
     if (table := site.modbus) is None:
         raise InputError("the site file has no [modbus] table")
-    return connect_unit(table, table.revert_s)
+    units = {name: connect_unit(address, table.revert_s) for name, address in table.addresses.items()}
+    return Batteries(units, table.ratings(site.battery))
 
 
 def connect_unit(table: BatteryAddress, revert_s: float) -> BatteryDriver:
@@ -75,6 +77,4 @@ def _as_wired(profile: BatteryProfile, table: BatteryAddress) -> BatteryProfile:
     }
     if table.bms and profile.setpoint[0].model:  # the inverter's own figure is then only a guess
         changes["soc"] = tuple(each for each in profile.soc if each.device) or profile.soc
-    if not table.start:
-        changes |= {"start": (), "standby": ()}
     return profile.model_copy(update=changes)

@@ -93,7 +93,7 @@ STORAGE = Model(
     """WHRtg:uint16/WH_SF WHAvail:uint16/WH_SF SoC:uint16/Pct_SF SoH:uint16/Pct_SF Sta:uint16
     WH_SF:int16 Pct_SF:int16""",
 )
-OPERATION = Model(715, "LocRemCtl:uint16 DERHb:uint32 ControllerHb:uint32 AlarmReset:uint16 uint16")
+OPERATION = Model(715, "LocRemCtl:uint16 DERHb:uint32 ControllerHb:uint32 AlarmReset:uint16 OpCtl:uint16")
 BANK = Model(
     802,
     """AHRtg:uint16/AHRtg_SF WHRtg:uint16/WHRtg_SF
@@ -104,3 +104,15 @@ BANK = Model(
     AHRtg_SF:int16 WHRtg_SF:int16 WChaDisChaMax_SF:int16 int16 SoC_SF:int16 int16 SoH_SF:int16
     V_SF:int16 CellV_SF:int16 A_SF:int16 AMax_SF:int16 W_SF:int16""",
 )
+INVERTER = Model(
+    103,
+    """uint16*4 int16 uint16*6 int16 W:int16/W_SF W_SF:int16 uint16 int16*7 acc32 int16 uint16 int16 uint16
+    int16*8 St:uint16 uint16 uint32*6""",
+)
+OLDER_STORAGE = Model(
+    124,
+    """WChaMax:uint16/WChaMax_SF uint16*2 StorCtl_Mod:uint16 uint16*2 ChaState:uint16/ChaState_SF uint16*2
+    ChaSt:uint16 OutWRte:int16/InOutWRte_SF InWRte:int16/InOutWRte_SF uint16 InOutWRte_RvrtTms:uint16 uint16
+    ChaGriSet:uint16 WChaMax_SF:int16 int16*3 ChaState_SF:int16 int16*2 InOutWRte_SF:int16""",
+)
+PV_STRINGS = Model(160, "int16*4 uint32 zero uint16")

@@ -17,21 +17,30 @@ PHASE_V, LINE_V, GRID_HZ = 220.0, 381.0, 60.0
 class Chain:
     """The marker, the common model, the given models and the end. A model is filled in when it is read."""
 
-    def __init__(self, common: list[int], models: dict[Model, Callable[[], dict[str, float]]]) -> None:
-        self._models = models
+    def __init__(
+        self,
+        common: list[int],
+        models: dict[Model, Callable[[], dict[str, float]]],
+        last: tuple[Model, Callable[[], bool]] | None = None,
+    ) -> None:
+        """`last` is a blank model, and whether the device has it now."""
+        self._models, self._last = models, last
         self._blank = [*encode_text("SunS", 2), *common]
         self.addresses: dict[Model, int] = {}
         for model in models:
             self.addresses[model] = BASE_ADDRESS + len(self._blank)
             self._blank += model.blank
-        self._blank += END_OF_CHAIN
 
     def read(self, address: int, count: int, function: int) -> Sequence[int]:
         if function != READ_HOLDING:
             raise Refusal(ILLEGAL_FUNCTION)
-        if not BASE_ADDRESS <= address <= BASE_ADDRESS + len(self._blank) - count:
+        words = [
+            *self._blank,
+            *(self._last[0].blank if self._last and self._last[1]() else ()),
+            *END_OF_CHAIN,
+        ]
+        if not BASE_ADDRESS <= address <= BASE_ADDRESS + len(words) - count:
             raise Refusal(ILLEGAL_ADDRESS)
-        words = self._blank.copy()
         for model, first in self.addresses.items():
             if address < first + len(model.blank) and first < address + count:
                 start = first - BASE_ADDRESS
@@ -40,7 +49,7 @@ class Chain:
 
 
 class SunSpecMeter:
-    """Model 203 or 213. `sign` is -1 for a meter that is fitted the other way round."""
+    """Model 203 or 213. It shows the truth over `sign`: -1 if it is fitted the other way round."""
 
     def __init__(self, meter: Meter, model: Literal[203, 213] = 203, sign: float = 1) -> None:
         self._meter = meter
@@ -56,9 +65,11 @@ class SunSpecMeter:
         raise Refusal(ILLEGAL_ADDRESS)
 
     def _measurements(self) -> dict[str, float]:
-        power_w = self._sign * self._meter.reading.value * 1000
+        power_w = self._meter.reading.value * 1000 / self._sign
         phase_a = abs(power_w) / 3 / PHASE_V
-        imported_kwh, exported_kwh = (self._meter.forward_kwh, self._meter.reverse_kwh)[:: int(self._sign)]
+        imported_kwh, exported_kwh = (self._meter.forward_kwh, self._meter.reverse_kwh)[
+            :: 1 if self._sign > 0 else -1
+        ]
         return {
             **dict.fromkeys(("AphA", "AphB", "AphC"), phase_a),
             **dict.fromkeys(("PhV", "PhVphA", "PhVphB", "PhVphC"), PHASE_V),

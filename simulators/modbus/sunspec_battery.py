@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 from simulators.battery import Battery
 from simulators.faults import ActiveFaults, Kind
@@ -15,12 +16,13 @@ from simulators.modbus.words import decode, width
 SWITCHES = ("WSetEna", "WSetMod", "WSetEnaRvrt")
 WRITABLE = {
     CONTROLS: (*SWITCHES, "WSet", "WSetRvrt", "WSetPct", "WSetPctRvrt", "WSetRvrtTms"),
-    OPERATION: ("ControllerHb", "AlarmReset"),
+    OPERATION: ("ControllerHb", "AlarmReset", "OpCtl"),
     BANK: ("CtrlHb", "AlmRst"),
 }
 WATTS_MODE = 1
-STARTING, RUNNING, THROTTLED, INVERTER_FAULT = 2, 3, 4, 6
-BANK_INITIALISING, BANK_CONNECTED, BANK_FAULT = 2, 3, 99
+OFF, STARTING, RUNNING, THROTTLED, INVERTER_FAULT, STANDBY = 0, 2, 3, 4, 6, 7
+EXIT_STANDBY = 3
+BANK_DISCONNECTED, BANK_INITIALISING, BANK_CONNECTED, BANK_FAULT = 1, 2, 3, 99
 DISCHARGING, CHARGING, HOLDING = 3, 4, 6
 THREE_PHASE, OVER_TEMPERATURE, STORAGE_ERROR, LITHIUM_ION, INVERTER_STARTED = 2, 1 << 7, 2, 4, 3
 BANK_V = 800.0
@@ -29,28 +31,31 @@ BANK_V = 800.0
 class SunSpecBattery:
     """Any write to the active power points of model 704 restarts the revert timer."""
 
-    def __init__(self, battery: Battery) -> None:
+    def __init__(self, battery: Battery, part: Literal["both", "inverter", "bms"] = "both") -> None:
         self._battery = battery
         self._rated_w = battery.nameplate.power_kw * 1000
         self._rated_wh = battery.nameplate.capacity_kwh * 1000
         self._power_sf = scale_factor_for(self._rated_w)
         self._scale_factors = {"WSet_SF": self._power_sf - 1, "WSetPct_SF": -1}
         self._forget_settings()
+        every = {
+            models.MEASUREMENTS: self._measurements,
+            models.RATINGS: self._ratings,
+            CONTROLS: self._controls,
+            models.STORAGE: self._storage,
+            OPERATION: self._operation,
+            BANK: self._bank,
+        }
+        left_out = {"both": (), "inverter": (models.STORAGE, BANK), "bms": every.keys() - {BANK}}[part]
         self._chain = Chain(
             common_model("Simulated battery", battery.name),
-            {
-                models.MEASUREMENTS: self._measurements,
-                models.RATINGS: self._ratings,
-                CONTROLS: self._controls,
-                models.STORAGE: self._storage,
-                OPERATION: self._operation,
-                BANK: self._bank,
-            },
+            {model: values for model, values in every.items() if model not in left_out},
+            last=(models.PV_STRINGS, lambda: part != "bms" and Kind.HYBRID in self.faults),
         )
         self._writable = {
-            self._chain.addresses[model] + model.points[name].offset: (model, name)
-            for model, names in WRITABLE.items()
-            for name in names
+            first + model.points[name].offset: (model, name)
+            for model, first in self._chain.addresses.items()
+            for name in WRITABLE.get(model, ())
         }
 
     @property
@@ -66,11 +71,15 @@ class SunSpecBattery:
         written = self._parse(address, words)
         if not self._battery.obeys:
             return
-        self._settings |= written
+        self._settings |= written | (
+            {"WSet": self._settings["WSet"]} if Kind.STUCK_SETPOINT in self.faults else {}
+        )
+        if written.get("OpCtl") == EXIT_STANDBY:
+            self._battery.start()
         if written.keys() & WRITABLE[CONTROLS]:
             revert_s = self._settings["WSetRvrtTms"] or math.inf
-            self._reverts_at = self._battery.now + revert_s
             self._battery.command(self._power_kw(""), revert_s, then_kw=self._power_kw("Rvrt"))
+            self._reverts_at = self._battery.order.expires
 
     def _parse(self, address: int, words: Sequence[int]) -> dict[str, float]:
         written = {}
@@ -118,21 +127,33 @@ class SunSpecBattery:
         return next((state for kind, state in states.items() if kind in self.faults), healthy)
 
     def _limits(self) -> dict[str, float]:
-        return dict.fromkeys(("WChaRteMax", "WDisChaRteMax"), self._battery.available_kw * 1000)
+        return {
+            name: kw * 1000
+            for name, kw in zip(("WChaRteMax", "WDisChaRteMax"), self._battery.limits_kw, strict=True)
+        }
 
     def _measurements(self) -> dict[str, float]:
         meter = self._battery.power_meter
-        states = {Kind.RESTART: STARTING, Kind.TRIP: INVERTER_FAULT, Kind.DERATING: THROTTLED}
-        on = self._state({Kind.RESTART: 0, Kind.TRIP: 0}, 1)
+        states = {
+            Kind.RESTART: STARTING,
+            Kind.TRIP: INVERTER_FAULT,
+            Kind.SWITCHED_OFF: OFF,
+            Kind.DERATING: THROTTLED,
+        }
+        on = self._state({Kind.RESTART: 0, Kind.TRIP: 0, Kind.SWITCHED_OFF: 0}, 1)
+        state = self._state(states, STANDBY if self._battery.in_standby else RUNNING)
+        power_kw = self._value(meter) + self.faults.get(Kind.HYBRID, 0)
         return {
-            **{"ACType": THREE_PHASE, "St": on, "ConnSt": on, "InvSt": self._state(states, RUNNING)},
+            **{"ACType": THREE_PHASE, "St": on, "ConnSt": on, "InvSt": state},
             "Alrm": self._state({Kind.TRIP: OVER_TEMPERATURE}, 0),
-            **{"W": self._value(meter) * 1000, "W_SF": self._power_sf},
+            **{"W": power_kw * 1000, "W_SF": self._power_sf},
             **{"TotWhInj": meter.forward_kwh * 1000, "TotWhAbs": meter.reverse_kwh * 1000, "TotWh_SF": 0},
         }
 
     def _ratings(self) -> dict[str, float]:
         rated = dict.fromkeys(("WMaxRtg", "WChaRteMaxRtg", "WDisChaRteMaxRtg", "WMax"), self._rated_w)
+        if Kind.ZERO_LIMIT in self.faults:
+            rated["WMax"] = 0
         return rated | self._limits() | {"W_SF": self._power_sf}
 
     def _controls(self) -> dict[str, float]:
@@ -153,7 +174,11 @@ class SunSpecBattery:
 
     def _bank(self) -> dict[str, float]:
         power_w = self._value(self._battery.power_meter) * 1000
-        states = {Kind.RESTART: BANK_INITIALISING, Kind.TRIP: BANK_FAULT}
+        states = {
+            Kind.RESTART: BANK_INITIALISING,
+            Kind.TRIP: BANK_FAULT,
+            Kind.SWITCHED_OFF: BANK_DISCONNECTED,
+        }
         current_sf = scale_factor_for(self._rated_w / BANK_V)
         return {
             **self._settings_of(BANK),

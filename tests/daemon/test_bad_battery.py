@@ -19,7 +19,7 @@ def shaving(load_kw=1000, **options):
 
 
 def planned_power_kw(rig):
-    return rig.daemon._agenda.made.brief.battery.power_kw
+    return rig.daemon._coordinator.made.brief.battery.power_kw
 
 
 def test_the_battery_idles_by_itself_when_the_daemon_is_killed():
@@ -49,16 +49,16 @@ def test_a_battery_out_of_service_is_idled_planned_without_and_taken_back(kind, 
 
 @pytest.mark.parametrize(("waited_s", "sent_kw"), [(1, [200]), (3, [])])
 def test_a_device_that_hangs_holds_up_no_tick_and_gets_no_old_setpoint(waited_s, sent_kw):
-    rig, answer, written_kw, faults = Rig(500), threading.Event(), [], {}
+    rig, answer, written_kw = Rig(500), threading.Event(), []
     rig.device.read, rig.device.write = lambda: answer.wait(10), written_kw.append
     lanes = Lanes(rig.clock, stepped=False)
-    inverter = Inverter(rig.device, lanes, timeout_s=1)
+    inverter = Inverter(rig.device, lanes, "battery", rig.site.modbus, revert_s=30)
     inverter.poll(None)
     inverter.command(100)
     rig.clock.advance(6)
     inverter.command(200)
-    inverter.take([], faults)
-    assert "no answer within 5 s" in faults[Fault.BATTERY_UNREACHABLE]
+    fault, detail = inverter.check()
+    assert fault is Fault.BATTERY_UNREACHABLE and "no answer within 5 s" in detail
     rig.clock.advance(waited_s)
     answer.set()
     lanes.close(30)

@@ -54,7 +54,7 @@ def test_every_register_is_where_sunspec_says(path):
         if "sf" in point and register.get("value") != 0:
             assert points[register["scale_factor"]]["name"] == point["sf"], register
         if "unit" in register:
-            assert register["unit"] == point["units"].split()[0], register
+            assert register["unit"].upper() == point["units"].split()[0].upper(), register
         if point["type"] == "bitfield16":
             assert register["value"] == sum(1 << symbol["value"] for symbol in point["symbols"])
         elif "symbols" in point:

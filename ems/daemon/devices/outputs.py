@@ -3,10 +3,12 @@
 import math
 from datetime import datetime
 
-from drivers.modbus.battery import BatteryStatus
+from drivers.modbus.status import BatteryStatus
+from ems.battery.units import UnitReport
 from ems.control.alarms import Alarm, Faults
 from ems.control.controller import Command
-from ems.daemon.devices.inverter import UNKNOWN, Inverter
+from ems.daemon.devices.fleet import Fleet
+from ems.daemon.devices.inverter import UNKNOWN
 from ems.daemon.mqtt.publisher import Broker
 from ems.daemon.runtime.background import Lanes
 from ems.daemon.runtime.ports import Ports
@@ -21,11 +23,15 @@ STOPPING = Command(0.0, "stopping")
 
 class Outputs:
     def __init__(self, site: Site, ports: Ports, lanes: Lanes, dry_run: bool) -> None:
-        self._recorder, self._clock, self._dry_run = ports.recorder, lanes.clock, dry_run
+        self._recorder, self._lanes, self._clock, self._dry_run = ports.recorder, lanes, lanes.clock, dry_run
         self._record_step_kw = RECORD_SHARE * site.battery.power_kw
         self._recorded = -math.inf, 0.0, ""
         self.inverter = (
-            Inverter(ports.battery, lanes, site.modbus.timeout_s) if ports.battery and site.modbus else None
+            Fleet(
+                getattr(ports.battery, "units", {"battery": ports.battery}), site.modbus, site.battery, lanes
+            )
+            if ports.battery and site.modbus
+            else None
         )
         self._broker = (
             Broker(site, site.mqtt, ports, ports.mqtt, lanes.clock) if ports.mqtt and site.mqtt else None
@@ -35,15 +41,19 @@ class Outputs:
     def battery_status(self) -> BatteryStatus:
         return self.inverter.status if self.inverter else UNKNOWN
 
+    @property
+    def units(self) -> tuple[UnitReport, ...]:
+        return self.inverter.units if self.inverter else ()
+
     def check(self, faults: Faults) -> None:
         if self._broker:
             self._broker.check(faults)
 
-    def command(self, now: datetime, command: Command, mode: str) -> None:
+    def command(self, now: datetime, command: Command, mode: str, paused: bool = False) -> None:
         if self._dry_run:
             return
         if self.inverter:
-            self.inverter.command(command.power_kw)
+            self.inverter.command(command.power_kw, may_start=not paused)
         if self._broker:
             self._broker.command(now, command, mode)
 
@@ -72,4 +82,4 @@ class Outputs:
         if self._broker:
             if not self._dry_run:
                 self._broker.command(now, STOPPING, "idle")
-            self._broker.close()
+            self._lanes.run("mqtt", self._broker.close)
