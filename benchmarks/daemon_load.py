@@ -111,13 +111,13 @@ def main() -> None:
             finally:
                 busy.kill()
 
-    print("| figure | measured | target |\n|---|---|---|")
-    print(f"| Memory at its highest | {peak_mb:.0f} MB | under 200 MB |")
-    print(f"| CPU, once history is read | {cpu_percent:.1f}% of a core | under 5% |")
-    print(f"| Tick, 99th percentile | {1000 * quiet['p99_s']:.1f} ms | |")
-    print(f"| The same while planning without pause | {1000 * planning['p99_s']:.1f} ms | under 100 ms |")
+    print("| figure | measured |\n|---|---|")
+    print(f"| Memory at its highest | {peak_mb:.0f} MB |")
+    print(f"| CPU, once history is read | {cpu_percent:.1f}% of a core |")
+    print(f"| Tick, 99th percentile | {1000 * quiet['p99_s']:.1f} ms |")
+    print(f"| The same while planning without pause | {1000 * planning['p99_s']:.1f} ms |")
     response = f"{np.mean(responses_s):.2f} s, at worst {max(responses_s):.2f} s"
-    print(f"| From a load step to the setpoint, mean of {STEPS} | {response} | within 3 s |")
+    print(f"| From a load step to the setpoint, mean of {STEPS} | {response} |")
 
 
 if __name__ == "__main__":

@@ -118,13 +118,13 @@ def utility_section(statement: Statement, comparison: Comparison) -> Section:
     tariff = statement.month.plant.tariff
 
     def row(each: Difference) -> list[str]:
-        period = period_name(each.name) if each.name else say("Whole month")
         if each.kind == "money":
             name = line_name(each.name, tariff) if each.name else say("Total")
             name = say("{name}, {unit}", name=name, unit=tariff.currency)
             figures = [amount(statement, each.ours), amount(statement, each.utility)]
         else:
-            name = say("{name}, {unit}", name=period, unit="kWh" if each.kind == "kwh" else "kW")
+            whole, unit = (say("Energy in all"), "kWh") if each.kind == "kwh" else (say("Peak"), "kW")
+            name = say("{name}, {unit}", name=period_name(each.name) if each.name else whole, unit=unit)
             figures = [quantity(value, each.ours) for value in (each.ours, each.utility)]
         share = each.utility / each.ours - 1 if each.ours else None
         return [name, *figures, precise_percent(share, signed=True)]

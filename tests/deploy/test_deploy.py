@@ -33,7 +33,8 @@ def test_the_gateway_pins_meet_the_project_s_requirements():
     text = (ROOT / "deploy" / "requirements.txt").read_text()
     pins = re.findall(r"^([\w.-]+)==([^\s;]+).*\\\n\s+--hash=sha256:", text, flags=re.MULTILINE)
     assert len(pins) == len(re.findall(r"^\S", text, flags=re.MULTILINE)) and "://" not in text
-    for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]:
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for line in (*project["dependencies"], *project["optional-dependencies"]["notify"]):
         needed = Requirement(line)
         versions = [version for name, version in pins if name == canonicalize_name(needed.name)]
         assert versions and all(version in needed.specifier for version in versions), line
