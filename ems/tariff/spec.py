@@ -214,6 +214,8 @@ class TariffFile(Document):
     net_metering: NetMetering | None = None
     tax: tuple[Tax, ...] = Field(default=(), max_length=20)
     rounding: Rounding = Rounding()
+    remarks: dict[Name, str] = Field(default_factory=dict, max_length=40)
+    """Free text for `ems tariff show`."""
     rates: tuple[Rates, ...] = Field(min_length=1, max_length=500)
 
     @model_validator(mode="after")

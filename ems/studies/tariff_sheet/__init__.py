@@ -1,0 +1,1 @@
+"""A tariff laid out for a person, to be checked against a bill."""
