@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 GREY, INK = "#9aa3ad", "#1c2530"
-COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY, "#8c6d31")
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY, "#8c6d31", "#5b2a86", "#b5bd00")
 WITHOUT, WITH = "Without battery", "With battery"
 CASE_COLOURS = {WITHOUT: ORANGE, WITH: BLUE}
 WIDTH_INCHES = 6.0

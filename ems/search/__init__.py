@@ -18,4 +18,6 @@ MINIMISERS: dict[str, Minimiser] = {
     "tlbo": comparators.teaching_learning,
     "sca": comparators.sine_cosine,
     "jaya": comparators.jaya,
+    "de": comparators.differential_evolution,
+    "gsa": comparators.gravitational_search,
 }

@@ -110,6 +110,21 @@ def test_rabbits_reach_the_published_means(name, low, high):
     assert low <= np.mean([run.cost for run in runs]) < high
 
 
+def test_gravitational_search_reaches_its_published_mean_on_the_sphere():
+    task = FUNCTIONS["sphere"].task(30)
+    assert MINIMISERS["gsa"](sphere, task.lower, task.upper, Budget(50, 50_000)).cost < 7.3e-11
+
+
+def test_differential_evolution_converges_as_scipy_s_does():
+    from scipy.optimize import differential_evolution
+
+    same = {"strategy": "rand1bin", "mutation": 0.5, "recombination": 0.9, "updating": "deferred"}
+    same |= {"popsize": 10, "maxiter": 49, "init": "random", "tol": 0, "polish": False}
+    theirs = [differential_evolution(bowl, [(-1, 1)] * 4, seed=seed, **same).fun for seed in range(5)]
+    ours = [MINIMISERS["de"](bowl, -EDGE, EDGE, Budget(40, 2000), seed).cost for seed in range(5)]
+    assert np.log10(ours).mean() == pytest.approx(np.log10(theirs).mean(), abs=0.7)
+
+
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
 def test_the_polish_finds_the_bottom_of_a_valley_in_any_unit_of_cost(unit):
     result = MINIMISERS["hysga"](lambda x: unit * rosenbrock(x), -2 * EDGE, 2 * EDGE, Budget(20, 2000))
