@@ -25,6 +25,12 @@ from ems.studies.year_search.search import METHODS
 @source_options
 @monthly_options
 @setup_options()
+@click.option(
+    "--all-contract-kinds",
+    "all_kinds",
+    is_flag=True,
+    help="Also weigh the kinds that the tariff leaves optional.",
+)
 @click.option("--no-battery", is_flag=True, help="Only the contract without a battery, which takes no time.")
 @click.option("--foresight", is_flag=True, help="Plan the battery on the known load: quick, and optimistic.")
 @click.option(
@@ -47,6 +53,7 @@ def command(
     source: Source,
     monthly: Monthly,
     setup: Setup,
+    all_kinds: bool,
     no_battery: bool,
     foresight: bool,
     method: str | None,
@@ -72,6 +79,8 @@ def command(
     if not foresight and (method or ceiling_kw or seed is not None):
         raise InputError("--method, --seed and --ceiling-kw go with --foresight")
     check_output(out)
+    if all_kinds:
+        setup = replace(setup, plant=replace(setup.plant, tariff=setup.plant.tariff.with_all_contracts()))
 
     if readings := monthly.read(source, setup, reading):
         if foresight or runs or out:

@@ -112,6 +112,7 @@ class Load:
             prices=self.prices,
             power_factor_percent=power_factor_percent,
             start=self.start,
+            history_was_billed=True,
         )
 
     def usage_of(self, grid_kw: pd.Series, tariff: Tariff) -> Usage:

@@ -1,6 +1,7 @@
 """The site under study: --config, and the flags that override it."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -11,13 +12,13 @@ from ems.cli.flags.options import FILE, Decorator, Number, bundle
 from ems.errors import InputError
 from ems.plant import DISPATCHER_NAMES, Plant
 from ems.report.terminal import print_notes
-from ems.report.wording import words
+from ems.report.wording import Caveat, words
 from ems.site import Site, load_site
 from ems.studies.bill.page import tariff_note
 from ems.studies.caveats import default_tariff_caveat
 from ems.studies.load import DEFAULT_ZONE
 from ems.tariff import DEFAULT_TARIFF, Contract, Tariff, load_tariff, shipped_tariffs
-from ems.tariff.contract import CONTRACT_KINDS, MAX_CONTRACT_KW
+from ems.tariff.contract import CONTRACT_KINDS, MAX_CONTRACT_KW, Change
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,21 @@ class Setup:
     @property
     def has_contract(self) -> bool:
         """Whether a contract was given, or the tariff needs none."""
-        return bool(self.contract_flags or self.plant.contract.held() or not self.plant.tariff.contract_kinds)
+        return bool(
+            self.contract_flags
+            or self.plant.contract.kinds_ever_held()
+            or not self.plant.tariff.contract_kinds
+        )
 
 
 def setup_options(*, tariff: bool = True, contract: bool = True, battery: bool = True) -> Decorator:
     """Passes `setup: Setup`. A command leaves out the flags that mean nothing to it."""
-    groups = ((_SITE, True), (_TARIFF, tariff), (_CONTRACT, tariff and contract), (_BATTERY, battery))
+    groups = (
+        (_SITE, True),
+        (_TARIFF, tariff),
+        (_CONTRACT | _CHANGES, tariff and contract),
+        (_BATTERY, battery),
+    )
     options = {key: option for group, wanted in groups if wanted for key, option in group.items()}
     return bundle("setup", _build_setup, options)
 
@@ -48,14 +58,17 @@ _SITE = {
     "config": click.option("--config", type=FILE, help="A site file. Flags override it."),
     "zone": click.option("--zone", metavar="NAME", help=f"The site's time zone. Default: {DEFAULT_ZONE}."),
 }
-_TARIFF_HELP = f"A tariff file, or one of {', '.join(shipped_tariffs())}. Default: {DEFAULT_TARIFF}."
+_TARIFF_HELP = (
+    f"A tariff file, a Utility Rate Database record (.json), or one of {', '.join(shipped_tariffs())}. "
+    f"Default: {DEFAULT_TARIFF}, at 2020's rates."
+)
 _TARIFF = {
     "tariff": click.option("--tariff", metavar="NAME|FILE", help=_TARIFF_HELP),
     "reading_day": click.option(
         "--reading-day", type=click.IntRange(1, 28), metavar="DAY", help="When a billing month starts."
     ),
     "demand_window": click.option(
-        "--demand-window", type=click.Choice(["fixed", "rolling"]), help="How 15-minute demand is metered."
+        "--demand-window", type=click.Choice(["fixed", "rolling"]), help="How demand is metered."
     ),
     "prices": click.option("--prices", type=FILE, help="Hourly prices: time, buy_per_kwh, sell_per_kwh."),
 }
@@ -68,6 +81,15 @@ _CONTRACT = {
         help=f"The {words(kind)} contract.",
     )
     for kind in CONTRACT_KINDS
+}
+_CHANGES = {
+    "contract_changes": click.option(
+        "--contract-change",
+        "contract_changes",
+        multiple=True,
+        metavar="DATE=KW",
+        help="A new regular contract from a day on.",
+    )
 }
 _SIZE = Number(0, 1e7, min_open=True)
 _BATTERY = {
@@ -92,11 +114,15 @@ def _build_setup(config: Path | None, prices: Path | None = None, **flags: Any) 
         return {key: flags[flag] for key, flag in keys.items() if flags.get(flag) is not None}
 
     capacities = given(**{key: key for key in _CONTRACT})
+    update: dict[str, Any] = dict(capacities)
+    if capacities or flags.get("contract_changes"):
+        update["changes"] = _changes(flags["contract_changes"])
+    contract = _carried_over(base.contract, tariff).model_copy(update=update)
     plant = replace(
         base,
         zone=base.zone if flags["zone"] is None else _zone(flags["zone"]),
-        tariff=tariff,
-        contract=_carried_over(base.contract, tariff).model_copy(update=capacities),
+        tariff=tariff.for_contract(contract),
+        contract=contract,
         battery=base.battery.model_copy(update=given(power_kw="battery_kw", capacity_kwh="battery_kwh")),
         planning=base.planning.model_copy(update=given(dispatcher="dispatcher")),
     )
@@ -109,14 +135,38 @@ def _price_notes(tariff: Tariff, config: Path | None, flag: str | None) -> tuple
     if tariff.name == DEFAULT_TARIFF and flag is None:
         why = f"{config.name} keeps the reference tariff" if config else "No --tariff was given"
         return (default_tariff_caveat(why),)
-    return (tariff_note(tariff),) if tariff.spec.source and tariff.name not in shipped_tariffs() else ()
+    notes = [Caveat(warning)] if (warning := tariff.outdated_warning(date.today())) else []
+    return (
+        (*notes, tariff_note(tariff))
+        if tariff.spec.source and tariff.name not in shipped_tariffs()
+        else (*notes,)
+    )
 
 
 def _carried_over(contract: Contract, tariff: Tariff) -> Contract:
     """A site's contract under another tariff, which may lack some of its kinds."""
-    lacking = [kind for kind in contract.held() if kind not in tariff.contract_kinds]
+    kinds = (*tariff.contract_kinds, *tariff.unopened_kinds)
+    lacking = sorted(contract.kinds_ever_held() - set(kinds))
     print_notes(f"{tariff.name} has no {kind} contract, so the site's is left out." for kind in lacking)
-    return Contract.from_kw(tariff.contract_kinds, contract.kw(tariff.contract_kinds))
+    return contract.only(kinds)
+
+
+def _changes(texts: tuple[str, ...]) -> tuple[Change, ...]:
+    changes = {}
+    for text in texts:
+        try:
+            day, regular_kw = text.split("=")
+            change = Change.model_validate(
+                {"from": date.fromisoformat(day.strip()), "regular_kw": float(regular_kw)}
+            )
+        except ValueError:
+            raise InputError(
+                f"--contract-change: '{text}' is not a day and kW, such as 2025-07-01=745"
+            ) from None
+        if change.since in changes:
+            raise InputError(f"--contract-change: {change.since} is given twice")
+        changes[change.since] = change
+    return tuple(changes[day] for day in sorted(changes))
 
 
 def _zone(name: str) -> ZoneInfo:

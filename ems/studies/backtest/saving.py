@@ -55,7 +55,7 @@ class Outcome:
     def annual_total(self, years: float | None = None) -> float:
         """Demand is charged by the month, however little of it is known; the rest goes by time covered."""
         months = self.bill.months
-        monthly = sum(month.basic + month.excess for month in months)
+        monthly = sum(month.basic + month.excess + (month.demand or 0) for month in months)
         years = years or sum(month.usage.coverage for month in months) / 12
         return 12 * monthly / len(months) + (self.total - monthly) / years
 

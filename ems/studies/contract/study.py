@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ems.plant import Plant
+from ems.report.wording import words
 from ems.studies.backtest.ageing import NOTHING_TO_SAVE
 from ems.studies.backtest.saving import Outcome, soc_path
 from ems.studies.caveats import season_caveats
@@ -77,6 +78,8 @@ class ContractStudy:
     def all_notes(self) -> list[str]:
         usage, tariff = self.without.usage, self.plant.tariff
         notes = [*self.notes, *usage.notes, *assumptions(usage.months, tariff)]
+        if kinds := ", ".join(map(words, tariff.unopened_kinds)):
+            notes.append(f"Not every kind of contract is weighed: --all-contract-kinds adds {kinds}.")
         notes += season_caveats(usage, "this contract may not suit the rest of the year")
         if self.with_battery and (peak_kw := highest_kw(self.with_battery.usage)) > highest_kw(usage) + 1:
             notes.append(
@@ -116,7 +119,7 @@ def study_without_battery(load: Load, plant: Plant) -> ContractStudy:
     tariff = plant.tariff
     advice = Advice.of(load.usage_of(load.net_kw, tariff), tariff)
     advice = advice.with_what_ifs(lambda change: load.usage_of(net_kw_after(change, load), tariff))
-    present = offer(advice.usage, tariff, plant.contract) if plant.contract.held() else None
+    present = offer(advice.usage, tariff, plant.contract) if plant.contract.kinds_ever_held() else None
     return ContractStudy(load.name, load.span, plant, advice, present, load.notes, load)
 
 

@@ -12,7 +12,9 @@ from ems.steps import STEP_H
 from ems.studies.contract.cheapest import totals
 from ems.studies.year_search.packing import MonthPacking
 from ems.tariff import Schedule
-from ems.tariff.usage import MonthUsage, Usage
+from ems.tariff.settle import settle
+from ems.tariff.usage import MonthUsage, Usage, sum_up
+from ems.tariff.windows import Windows
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class Month:
         """`net_kw` and `schedule` have the month's known windows."""
         self._plant, self._unaided, self._schedule = plant, unaided, schedule
         self._net_kw, self.windows_a_bin = net_kw.to_numpy(), windows_a_bin
-        times = pd.DatetimeIndex(net_kw.index)[::windows_a_bin]
+        self._times = pd.DatetimeIndex(net_kw.index)
+        times = self._times[::windows_a_bin]
         self.label = unaided.month.label
         by_bin = (
             self._in_bins(each).mean(axis=-1)
@@ -77,19 +80,11 @@ class Month:
         return power_kw if self.windows_a_bin == 1 else power_kw.repeat(self.windows_a_bin, axis=-1)
 
     def _usage(self, grid_kw: Floats) -> MonthUsage:
-        tariff, schedule = self._plant.tariff, self._schedule
-        import_kw = np.maximum(grid_kw, 0)
-        export_kwh = (import_kw - grid_kw) * STEP_H
-        peaks_kw = np.zeros(len(tariff.demand_periods))
-        np.maximum.at(peaks_kw, schedule.demand_period, import_kw)
-        return replace(
-            self._unaided,
-            peaks_kw=peaks_kw,
-            import_kwh=np.bincount(schedule.period, import_kw, len(tariff.periods)) * STEP_H,
-            energy=float(import_kw @ schedule.buy_per_kwh) * STEP_H,
-            export_kwh=float(export_kwh.sum()),
-            export_earnings=float(export_kwh @ schedule.sell_per_kwh),
-        )
+        tariff, unaided, import_kw = self._plant.tariff, self._unaided, np.maximum(grid_kw, 0)
+        kwh = import_kw * STEP_H, (import_kw - grid_kw) * STEP_H
+        windows = Windows(self._times, *kwh, import_kw, np.full(len(grid_kw), STEP_H), 60 * STEP_H)
+        usage = replace(sum_up(windows, self._schedule, tariff), last_year_kwh=unaided.last_year_kwh)
+        return settle([usage], tariff)[0]
 
     def _in_bins(self, by_window: Floats) -> Floats:
         return by_window.reshape(*by_window.shape[:-1], -1, self.windows_a_bin)
