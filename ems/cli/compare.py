@@ -121,7 +121,6 @@ def _on_day(
     net_kw = day.day_of(load.studied(load.net_kw), when.date() if when else None)
     problem = day.day_problem(net_kw, setup.plant, load.prices, setup.has_contract)
     notes = [*load.notes, *([] if setup.has_contract else ["Without --contract-kw, demand is not priced."])]
-    print_notes(notes)
 
     with progress("Comparing") as advance:
         share = len(factors) / (1 + len(factors))
@@ -129,9 +128,12 @@ def _on_day(
         if lever:
             swept = sweep.sweep(problem, lever, factors, space, contest, lambda done: advance(done * share))
         result = day.compare_on_day(problem, space, contest, part_of(advance, len(factors), 1 + len(factors)))
-    report = DayReport(load.name, net_kw.index[0].date(), space, contest, result, swept, notes)
+    report = DayReport(
+        load.name, net_kw.index[0].date(), space, contest, result, swept, setup.plant.tariff.currency, notes
+    )
     if output.as_json:
         print_json(report.to_json())
     else:
         print_blocks(*report.blocks())
+    print_notes(report.notes)
     output.write_report(report.page)

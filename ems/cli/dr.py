@@ -23,9 +23,9 @@ def command(output: Output, **inputs: Any) -> None:
     scenario = read_scenario(**inputs)
     with progress("Pricing") as advance:
         response = respond(scenario, advance)
-    print_notes(response.notes)
     if output.as_json:
         print_json(report.to_json(response))
     else:
         print_blocks(*report.blocks(response))
+    print_notes(response.notes)
     output.write_report(lambda: report.page(response))

@@ -7,14 +7,15 @@ import click
 from ems.cli.flags.microgrid import read_scenario, scenario_options
 from ems.cli.flags.output import Output, output_options
 from ems.cli.flags.searching import ContestFlags, contest_options
-from ems.report.terminal import print_blocks, print_json, progress
+from ems.report.terminal import print_blocks, print_json, print_notes, progress
 from ems.studies.microgrid import generators_page as report
 from ems.studies.microgrid.generators import CONTEST_HOURS, USUAL_CONTEST, study_dispatch
+from ems.studies.microgrid.scenario import GRID_MODES
 
 
 @click.command()
 @output_options
-@click.option("--grid", type=click.Choice(["active", "passive"]), help="Overrides the file's grid mode.")
+@click.option("--grid", type=click.Choice(list(GRID_MODES)), help="Overrides the file's grid mode.")
 @click.option(
     "--samples",
     type=click.IntRange(0, 5000),
@@ -40,4 +41,5 @@ def command(output: Output, grid: str | None, samples: int, flags: ContestFlags,
         print_json(report.to_json(study))
     else:
         print_blocks(*report.blocks(study))
+    print_notes(scenario.notes)
     output.write_report(lambda: report.page(study))

@@ -14,8 +14,10 @@ from ems.cli.flags.site_setup import Setup, setup_options
 from ems.errors import InputError
 from ems.meterfile import ReadOptions, read_columns
 from ems.report.terminal import print_blocks, print_json, print_notes
-from ems.studies.shares.mix import Extremes, Owners, ShareStudy, draw, scan, scan_refusal, sift_owners, solve
+from ems.studies.caveats import SYNTHETIC_LOAD, says_it_is_synthetic
+from ems.studies.shares.mix import Owners, sift_owners
 from ems.studies.shares.page import shares_page, summary
+from ems.studies.shares.study import ShareStudy
 
 
 @click.command()
@@ -55,28 +57,20 @@ def command(
     if step and abs(steps * step - 100) > 1e-6:
         raise InputError(f"--step: {step:g} doesn't divide 100")
     name, loads_kw, notes = _read_loads(source, setup, reading)
-    owners = Owners.of(name, loads_kw)
-    notes += owners.notes
-
-    found: dict[str, Extremes] = {}
-    if method in (None, "solver"):
-        found["solver"] = solve(owners)
-    if method is None and step is None and (refusal := scan_refusal(len(owners.names), steps)):
-        notes.append(f"The scan is left out: {refusal}.")
-    elif method in (None, "scan"):
-        found["scan"] = scan(owners, steps)
-    if method in (None, "random"):
-        found["random"] = draw(owners, draws, seed)
-    study = ShareStudy(name, owners, found, tuple(notes))
+    study = ShareStudy.of(
+        name, Owners.of(name, loads_kw), notes, method, steps if step else None, draws, seed
+    )
 
     if output.as_json:
         print_json(study.to_json())
     else:
         print_blocks(*summary(study))
-    print_notes(notes)
+    print_notes(study.notes)
     if out:
         with writing(out) as file:
-            owners.mixed_kw(study.answer.least).round(6).to_csv(file, index_label="time", lineterminator="\n")
+            study.owners.mixed_kw(study.answer.least).round(6).to_csv(
+                file, index_label="time", lineterminator="\n"
+            )
     output.write_report(lambda: shares_page(study))
 
 
@@ -93,6 +87,8 @@ def _read_loads(source: Source, setup: Setup, reading: ReadOptions) -> tuple[str
         if loads_kw.empty:
             raise InputError(f"{source.file}: no readings between --from and --to")
         loads_kw, doubts = (loads_kw, []) if reading.columns else sift_owners(loads_kw)
+        if says_it_is_synthetic(source.file):
+            return f"{source.file.name} (synthetic)", loads_kw, [SYNTHETIC_LOAD, *read.warnings, *doubts]
         return source.file.name, loads_kw, [*read.warnings, *doubts]
     assert site is not None
     by_meter = {}

@@ -15,13 +15,15 @@ from ems.errors import InputError
 from ems.meterfile import ReadOptions, read_columns
 from ems.report.files import check_writable
 from ems.report.terminal import print_blocks, print_json, print_notes, progress
+from ems.report.wording import Caveat
+from ems.studies.caveats import says_it_is_synthetic
 from ems.studies.contract.closed_loop import MAX_RUNS
 from ems.studies.load import Load
 from ems.studies.sizing import grid_connected_page as battery_size
 from ems.studies.sizing import stand_alone_page as stand_alone
 from ems.studies.sizing.grid_connected import GridStudy, backtest_winner, plan_sizes
 from ems.studies.sizing.island import Island
-from ems.studies.sizing.stand_alone import Range, StandAloneStudy, scan, scan_refusal, swarm
+from ems.studies.sizing.stand_alone import StandAloneStudy
 from ems.studies.sizing.studyfile import GridConnected, SizeFile, StandAlone
 from ems.tomlfile import load_toml
 
@@ -75,19 +77,23 @@ def command(
     if output.report and file.data:
         check_writable(output.report, [file.data])
 
+    caveats = [Caveat(file.caveat)] if file.caveat else []
     study: StandAloneStudy | GridStudy
     if file.stand_alone:
         _refuse_unused(study_path, foresight=foresight or None, runs=runs)
         spec = file.stand_alone.model_copy(update={} if lpsp is None else {"lpsp_percent": lpsp})
-        load = read_load(source, setup, reading)
+        load = read_load(source, replace(setup, notes=()), reading).noting(*caveats)  # no tariff is used
         sunshine, notes = _read_sun(spec, sun, source, load, reading)
         island = Island.of(spec, load.studied(load.frame["load_kw"]), sunshine)
-        study = alone = _stand_alone(load.name, island, method, seed or 0, [*load.notes, *notes])
+        with progress("Trying sizes") as advance:
+            study = alone = StandAloneStudy.of(
+                load.name, island, method, seed or 0, [*load.notes, *notes], advance
+            )
         blocks, page = stand_alone.summary(alone), lambda: stand_alone.stand_alone_page(alone)
     else:
         assert file.grid_connected is not None
         _refuse_unused(study_path, lpsp=lpsp, sun=sun, method=method, seed=seed)
-        load = read_load(source, setup, reading, one_year=True)
+        load = read_load(source, setup, reading, one_year=True).noting(*caveats)
         study = tied = _grid_connected(
             file.grid_connected, load, setup, 0 if foresight else runs or DEFAULT_RUNS
         )
@@ -122,22 +128,9 @@ def _read_sun(
         raise InputError(
             f"{error}\nThe sun is read as --sun, sun_column and measured_array_kw say."
         ) from None
-    return read.frame[name], tuple(f"{path.name}: {warning}" for warning in read.warnings if sun_file)
-
-
-def _stand_alone(
-    source: str, island: Island, method: str | None, seed: int, notes: list[str]
-) -> StandAloneStudy:
-    sizes, found = Range.of(island), {}
-    if method is None and (refusal := scan_refusal(island, sizes)):
-        notes.append(f"The scan is left out: {refusal}.")
-    elif method != "pso":
-        with progress("Scanning") as advance:
-            found["scan"] = scan(island, sizes, advance)
-    if method != "scan":
-        with progress("Particle swarm") as advance:
-            found["pso"] = swarm(island, sizes, seed, advance)
-    return StandAloneStudy.of(source, island, sizes, found, notes)
+    notes = [f"{path.name}: {warning}" for warning in read.warnings]
+    notes += [Caveat("The sun is synthetic.")] if says_it_is_synthetic(path) else []
+    return read.frame[name], tuple(notes) if sun_file else ()
 
 
 def _grid_connected(spec: GridConnected, load: Load, setup: Setup, runs: int) -> GridStudy:

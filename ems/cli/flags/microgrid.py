@@ -11,7 +11,6 @@ from ems.cli.flags.options import FILE, Command
 from ems.cli.flags.site_setup import Setup, setup_options
 from ems.errors import InputError
 from ems.meterfile import ReadOptions
-from ems.report.terminal import print_notes
 from ems.studies.microgrid.scenario import Scenario
 from ems.studies.microgrid.studyfile import StudyFile
 from ems.tomlfile import load_toml
@@ -32,6 +31,4 @@ def read_scenario(study: Path, source: Source, setup: Setup, reading: ReadOption
         return Scenario.inline(study, file)
     load = read_load(source, setup, reading)
     scenario = Scenario.measured(study, file, load.frame[load.start :])
-    scenario = replace(scenario, notes=(*load.notes, *scenario.notes))
-    print_notes(scenario.notes)
-    return scenario
+    return replace(scenario, notes=(*load.notes, *scenario.notes))

@@ -22,6 +22,7 @@ from ems.studies.pieces import starting_soc
 
 USUAL_CONTEST = Contest(tuple(MINIMISERS), Budget(population=20, evaluations=3000), seeds=10)
 SPACES = ("path", "packing")
+TIE_SHARE = 5e-4
 
 
 def day_of(net_kw: pd.Series, day: date | None) -> pd.Series:
@@ -76,6 +77,8 @@ class DayComparison:
     exact_path: Floats
     idle_cost: float
     rule_cost: float
+    start_cost: float
+    """Of the best plan that every method is handed."""
     exact_cost: float
     dimension: int
     trials: list[Trial]
@@ -83,6 +86,12 @@ class DayComparison:
     @property
     def exact_saving(self) -> float:
         return self.idle_cost - self.exact_cost
+
+    @property
+    def is_a_tie(self) -> bool:
+        """Whether every run of every method ended at the same cost."""
+        costs = np.concatenate([trial.costs for trial in self.trials])
+        return len(self.trials) > 1 and np.ptp(costs) <= TIE_SHARE * max(self.exact_saving, 1e-6)
 
     def share(self, cost: Floats | float) -> float:
         """Of the exact saving, for the median of the costs. NaN where there is nothing to save."""
@@ -105,4 +114,8 @@ def compare_on_day(
         task = Task(lambda _: packing.cost, -edge, edge, starts=0 * edge[None])
     idle_cost, rule_cost, exact_cost = problem.cost(np.array([idle, rule, exact]))
     trials = run_trials(task, contest, progress)
-    return DayComparison(problem, exact, idle_cost, rule_cost, exact_cost, len(task.lower), trials)
+    assert task.starts is not None
+    start_cost = float(task.cost_for(0)(task.starts).min())
+    return DayComparison(
+        problem, exact, idle_cost, rule_cost, start_cost, exact_cost, len(task.lower), trials
+    )

@@ -9,7 +9,8 @@ import numpy as np
 
 from ems.report import Chart, Page, Section, Stat, Table, number, percent
 from ems.report.charts import GREY, INK, label_y
-from ems.report.wording import decimals_for
+from ems.report.money import Money
+from ems.report.wording import Caveat, decimals_for
 from ems.studies.compare.convergence import contest_json, convergence_chart, trial_json
 from ems.studies.compare.day import DayComparison
 from ems.studies.compare.sweep import LEVERS, Sweep
@@ -32,11 +33,26 @@ class DayReport:
     contest: Contest
     result: DayComparison
     sweep: Sweep | None
-    notes: Sequence[str]
+    currency: str
+    given_notes: Sequence[str]
+
+    @property
+    def notes(self) -> list[str]:
+        result = self.result
+        if not result.is_a_tie:
+            return list(self.given_notes)
+        cost = result.trials[0].costs[0]
+        why = (
+            "none improves on the plan that all start from"
+            if np.isclose(cost, result.start_cost, rtol=1e-7)
+            else "it is easy for all"
+        )
+        advice = "Try a day whose peak is further above the contract, or fewer --evaluations."
+        return [*self.given_notes, Caveat(f"This day can't tell the methods apart: {why}. {advice}")]
 
     def to_json(self) -> dict[str, Any]:
         document: dict[str, Any] = {"day": str(self.day), "space": self.space, **contest_json(self.contest)}
-        document |= _comparison_json(self.result)
+        document |= _comparison_json(self.result) | {"currency": self.currency, "notes": self.notes}
         if sweep := self.sweep:
             points = zip(sweep.factors, sweep.values, sweep.comparisons, strict=True)
             rows = [
@@ -51,13 +67,15 @@ class DayReport:
     def page(self) -> Page:
         result = self.result
         floor = 1e-5 * max(result.exact_saving, 1e-3)
-        convergence = convergence_chart(self.contest, result.trials, result.exact_cost, floor)
+        convergence = convergence_chart(self.contest, result.trials, result.exact_cost, floor, self._money)
         sections = [
             Section("Methods", [self._table(), convergence]),
-            Section("The day", [_day_chart(result)]),
+            Section("The day", [_day_chart(result, self._money)]),
         ]
         if self.sweep:
-            sections.append(Section("Sweep", [_sweep_chart(self.sweep), self._sweep_table(self.sweep)]))
+            sections.append(
+                Section("Sweep", [_sweep_chart(self.sweep, self._money), self._sweep_table(self.sweep)])
+            )
         stats = [
             Stat("Battery idle", self._money(result.idle_cost)),
             Stat("Exact optimum", self._money(result.exact_cost)),
@@ -66,8 +84,9 @@ class DayReport:
         subtitle, notes = f"{self.source}, {self.day}", [*self.notes, FORESIGHT_NOTE]
         return Page("Minimisers on one day", self._headline(), sections, subtitle, stats, notes)
 
-    def _money(self, value: float) -> str:
-        return number(value, decimals_for(self.result.idle_cost))
+    @property
+    def _money(self) -> Money:
+        return Money(self.currency, decimals_for(self.result.idle_cost))
 
     def _headline(self) -> str:
         result = self.result
@@ -82,23 +101,27 @@ class DayReport:
         rows = []
         for trial in sorted(result.trials, key=lambda trial: trial.costs.mean()):
             row = trial_json(trial, result.exact_cost)
-            money = (self._money(row[key]) for key in ("best", "mean", "spread", "gap"))
+            money = (self._money.bare(row[key]) for key in ("best", "mean", "spread", "gap"))
             rows.append(
                 [trial.method, *money, percent(result.share(trial.costs)), number(1000 * trial.seconds)]
             )
-        rule, gap = self._money(result.rule_cost), self._money(result.rule_cost - result.exact_cost)
-        footer = ["plain rule", rule, rule, "-", gap, percent(result.share(result.rule_cost)), "-"]
-        return Table(
-            ["Method", "Best", "Mean", "Spread", "Mean gap", "Median saving", "ms a run"], rows, footer
-        )
+        for name, cost in (("starting plan", result.start_cost), ("plain rule", result.rule_cost)):
+            amount, gap = self._money.bare(cost), self._money.bare(cost - result.exact_cost)
+            rows.append([name, amount, amount, "-", gap, percent(result.share(cost)), "-"])
+        headers = ["Method", "Best", "Mean", "Spread", "Mean gap", "Median saving", "ms a run"]
+        return Table(headers, rows, caption=self._money.label("The day's cost"))
 
     def _sweep_table(self, sweep: Sweep) -> Table:
         rows = [
-            [f"{value:,.6g}", self._money(each.exact_cost), self._money(each.exact_saving)]
+            [f"{value:,.6g}", self._money.bare(each.exact_cost), self._money.bare(each.exact_saving)]
             + [percent(each.share(trial.costs), 0) for trial in each.trials]
             for value, each in zip(sweep.values, sweep.comparisons, strict=True)
         ]
-        headers = [LEVERS[sweep.lever].label, "Exact cost", "Saving", *self.contest.methods]
+        headers = [
+            LEVERS[sweep.lever].label,
+            *map(self._money.label, ("Exact cost", "Saving")),
+            *self.contest.methods,
+        ]
         return Table(headers, rows, caption="The exact result, and each method's median share of its saving")
 
 
@@ -107,6 +130,7 @@ def _comparison_json(result: DayComparison) -> dict[str, Any]:
         "dimension": result.dimension,
         "idle_cost": result.idle_cost,
         "rule_cost": result.rule_cost,
+        "start_cost": result.start_cost,
         "optimum": result.exact_cost,
         "methods": [
             trial_json(trial, result.exact_cost) | {"saving_percent": 100 * result.share(trial.costs)}
@@ -115,7 +139,7 @@ def _comparison_json(result: DayComparison) -> dict[str, Any]:
     }
 
 
-def _day_chart(result: DayComparison) -> Chart:
+def _day_chart(result: DayComparison, money: Money) -> Chart:
     problem = result.problem
     hours = np.arange(problem.steps + 1) * problem.step_h
 
@@ -127,12 +151,12 @@ def _day_chart(result: DayComparison) -> Chart:
         charge.set(ylabel="Charge, %", ylim=(0, 100))
         price.stairs(problem.buy_per_kwh, hours, baseline=None, color="C1", label="Buying price")
         price.stairs(problem.sell_per_kwh, hours, baseline=None, color="C2", label="Feed-in price")
-        price.set(ylabel="Per kWh", xlabel="Hours from midnight", xticks=range(0, 25, 3))
+        price.set(ylabel=money.label("A kWh"), xlabel="Hours from midnight", xticks=range(0, 25, 3))
 
     return Chart("The exact plan.", draw, height_inches=5, panels=3)
 
 
-def _sweep_chart(sweep: Sweep) -> Chart:
+def _sweep_chart(sweep: Sweep, money: Money) -> Chart:
     def draw(cost: "Axes", saving: "Axes") -> None:
         idle_costs = np.array([each.idle_cost for each in sweep.comparisons])
         for trials in zip(*(each.trials for each in sweep.comparisons), strict=True):
@@ -141,8 +165,8 @@ def _sweep_chart(sweep: Sweep) -> Chart:
         exact: dict[str, Any] = {"color": INK, "marker": "o", "linestyle": ":", "label": "exact"}
         saving.plot(sweep.values, [each.exact_saving for each in sweep.comparisons], **exact)
         cost.plot(sweep.values, [each.exact_cost for each in sweep.comparisons], **exact)
-        label_y(cost, "The day's cost")
-        label_y(saving, "Saving")
+        label_y(cost, money.label("The day's cost"))
+        label_y(saving, money.label("Saving"))
         saving.set_xlabel(LEVERS[sweep.lever].label)
 
     return Chart("The exact cost, and what each method's median run saves.", draw, height_inches=5, panels=2)

@@ -6,8 +6,10 @@ import numpy as np
 
 from ems.report import Chart, Page, Section, Stat, Table, number, percent
 from ems.report.charts import GREY, INK, label_y
+from ems.report.money import Money
 from ems.studies.compare.convergence import contest_json, convergence_chart, trial_json
 from ems.studies.microgrid.generators import CONTEST_HOURS, DispatchStudy, Samples
+from ems.studies.microgrid.scenario import GRID_MODES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +30,8 @@ def to_json(study: DispatchStudy) -> dict[str, Any]:
     ]
     units = zip(scenario.file.units, schedule.units_kw.T, strict=True)
     return {
+        "currency": scenario.file.currency,
+        "notes": scenario.notes,
         "total_cost": schedule.cost.sum(),
         "hours": scenario.labels,
         "load_kw": scenario.load_kw,
@@ -53,15 +57,16 @@ def blocks(study: DispatchStudy) -> list[str | Table]:
 
 def page(study: DispatchStudy) -> Page:
     schedule, optimum = study.schedule, study.schedule.cost[:CONTEST_HOURS].sum()
-    convergence = convergence_chart(study.contest, study.trials, optimum, 1e-6 * max(abs(optimum), 1))
+    money = study.scenario.money
+    convergence = convergence_chart(study.contest, study.trials, optimum, 1e-6 * max(abs(optimum), 1), money)
     sections = [Section("Schedule", [_schedule_chart(study), _schedule_table(study)])]
     if study.samples:
         sections.append(
-            Section("Cost range", [*_risks(study), _range_chart(study.samples, schedule.cost.sum())])
+            Section("Cost range", [*_risks(study), _range_chart(study.samples, schedule.cost.sum(), money)])
         )
     sections.append(Section("Minimisers", [_methods_table(study), convergence]))
     stats = [
-        Stat("Cost", number(schedule.cost.sum(), 2)),
+        Stat("Cost", money(schedule.cost.sum())),
         Stat("From the units", f"{number(schedule.units_kw.sum())} kWh"),
         Stat("Bought", f"{number(schedule.grid_kw.clip(0).sum())} kWh"),
         Stat("Sold", f"{number((-schedule.grid_kw).clip(0).sum())} kWh"),
@@ -71,16 +76,16 @@ def page(study: DispatchStudy) -> Page:
 
 
 def _headline(study: DispatchStudy) -> str:
-    grid = study.scenario.file.grid
-    link = "no grid" if grid is None else "an active grid" if grid.mode == "active" else "a passive grid"
+    money, link = study.scenario.money, GRID_MODES[study.scenario.grid_mode]
     text = (
-        f"The cheapest dispatch of {study.scenario.span} with {link} costs {study.schedule.cost.sum():,.2f}."
+        f"The cheapest dispatch of {study.scenario.span} with {link} "
+        f"costs {money(study.schedule.cost.sum())}."
     )
     if study.samples:
         sampled = _range_json(study.samples)
         text += (
             f" Over {sampled['samples']:,} draws of load and wind, nine in ten cost between "
-            f"{sampled['low']:,.2f} and {sampled['high']:,.2f}."
+            f"{sampled['low']:,.2f} and {money(sampled['high'])}."
         )
     return text
 
@@ -105,7 +110,14 @@ def _schedule_table(study: DispatchStudy) -> Table:
 
     first = f", in the first {HOURS_LISTED} hours; --json has them all" * (len(figures) > HOURS_LISTED)
     return Table(
-        ["Hour", "Load", *(unit.name for unit in scenario.file.units), "Wind", "Grid", "Cost"],
+        [
+            "Hour",
+            "Load",
+            *(unit.name for unit in scenario.file.units),
+            "Wind",
+            "Grid",
+            scenario.money.label("Cost"),
+        ],
         list(map(row, scenario.labels[:HOURS_LISTED], figures, schedule.cost)),
         footer=row("All, kWh", figures.sum(axis=0), schedule.cost.sum()),
         caption=f"Power in kW{first}",
@@ -124,7 +136,7 @@ def _methods_table(study: DispatchStudy) -> Table:
         if len(study.schedule.cost) > CONTEST_HOURS
         else "each hour"
     )
-    caption = f"Minimisers against the optimum. For {hours}, {study.contest}"
+    caption = f"{study.scenario.money.label('Minimisers against the optimum')}. For {hours}, {study.contest}"
     return Table(
         ["Method", "Best", "Mean", "Spread", "Best gap", "Mean gap", "ms a run"], rows, caption=caption
     )
@@ -152,10 +164,10 @@ def _schedule_chart(study: DispatchStudy) -> Chart:
     return Chart(f"Who serves the load in each hour{first}.", draw, height_inches=4)
 
 
-def _range_chart(samples: Samples, expected_cost: float) -> Chart:
+def _range_chart(samples: Samples, expected_cost: float, money: Money) -> Chart:
     def draw(axes: "Axes") -> None:
         axes.hist(samples.costs, bins=20, label="Sampled load and wind")
         axes.axvline(expected_cost, color=INK, label="As given")
-        axes.set(xlabel="Total cost", ylabel="Draws")
+        axes.set(xlabel=money.label("Total cost"), ylabel="Draws")
 
     return Chart("Each draw is dispatched at its own optimum.", draw, height_inches=2.6)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ems.arrays import Floats
 from ems.errors import InputError
-from ems.progress import Progress, quietly
+from ems.progress import Progress, part_of, quietly
 from ems.studies.microgrid.curtailment import curtail
 from ems.studies.microgrid.optimum import COARSE_STEPS, FINE_STEPS, Optimum
-from ems.studies.microgrid.scenario import Scenario
+from ems.studies.microgrid.scenario import GRID_MODES, Scenario
 from ems.studies.microgrid.studyfile import ContractProgramme, ElasticityProgramme
 
 FINE_HOURS = 7 * 24
@@ -56,15 +56,27 @@ class Contracts:
 
 
 @dataclass(frozen=True)
-class Response:
-    scenario: Scenario
+class GridCase:
     outcomes: dict[str, Outcome]
     """Under "none", and "elasticity" and "contract" where the file has them."""
     sweep: dict[float, Outcome]
     """The elasticity programme at each incentive."""
     incentive: float | None
+    """The one with the lowest total cost."""
+
+
+@dataclass(frozen=True)
+class Response:
+    scenario: Scenario
+    cases: dict[str, GridCase]
+    """By the grid's mode: all three, where the file has units and a grid."""
     contracts: Contracts | None
     notes: list[str]
+
+    @property
+    def own(self) -> GridCase:
+        """Under the file's own mode."""
+        return self.cases[self.scenario.grid_mode]
 
 
 def respond(scenario: Scenario, progress: Progress = quietly) -> Response:
@@ -78,18 +90,33 @@ def respond(scenario: Scenario, progress: Progress = quietly) -> Response:
         load_kw = scenario.load_kw - contracts.curtailed_kw.sum(axis=0)
         unpriced["contract"] = Outcome(load_kw, float(contracts.payments.sum()))
 
-    priced = _with_supply_costs(scenario, unpriced | sweep, progress)
-    sweep = {incentive: priced[incentive] for incentive in sweep}
+    scenarios = (
+        [scenario.with_grid_mode(mode) for mode in GRID_MODES] if file.units and file.grid else [scenario]
+    )
+    cases, notes = {}, list(scenario.notes)
+    for index, each in enumerate(scenarios):
+        priced = _with_supply_costs(each, unpriced | sweep, part_of(progress, index, len(scenarios)))
+        cases[each.grid_mode] = case = _grid_case(priced, list(sweep))
+        notes += _unserved(
+            each, case, "" if each.grid_mode == scenario.grid_mode else f", with {GRID_MODES[each.grid_mode]}"
+        )
+    return Response(scenario, cases, contracts, notes)
+
+
+def _grid_case(priced: dict[str | float, Outcome], incentives: list[float]) -> GridCase:
+    sweep = {incentive: priced[incentive] for incentive in incentives}
     best = min(sweep, key=lambda each: (sweep[each].total_cost, sweep[each].peak_kw), default=None)
     chosen = {"none": "none", "elasticity": best, "contract": "contract"}
-    outcomes = {name: priced[key] for name, key in chosen.items() if key in priced}
-    notes = [
-        f"Programme {name}: {faults[0]}"
+    return GridCase({name: priced[key] for name, key in chosen.items() if key in priced}, sweep, best)
+
+
+def _unserved(scenario: Scenario, case: GridCase, where: str) -> list[str]:
+    return [
+        f"Programme {name}{where}: {faults[0]}"
         + (f" (nor can {len(faults) - 1:,} more hours)." if faults[1:] else ".")
-        for name, outcome in outcomes.items()
+        for name, outcome in case.outcomes.items()
         if outcome.supply_cost == np.inf and (faults := scenario.unserved(outcome.load_kw))
     ]
-    return Response(scenario, outcomes, sweep, best, contracts, notes)
 
 
 def _sweep(scenario: Scenario, programme: ElasticityProgramme) -> dict[float, Outcome]:

@@ -1,12 +1,15 @@
 """Demand response as JSON, as text and as a page."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ems.report import Chart, Page, Section, Stat, Table, number
 from ems.report.charts import BLUE, GREY, INK, ORANGE, label_y
+from ems.report.money import Money
 from ems.studies.microgrid.response import Contracts, Outcome, Response
+from ems.studies.microgrid.scenario import GRID_MODES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,11 +22,11 @@ LIMITS_NOTE = "The results are only as good as the elasticities and the customer
 
 def to_json(response: Response) -> dict[str, Any]:
     programmes = {
-        name: _figures(each) | {"load_kw": each.load_kw} for name, each in response.outcomes.items()
+        name: _figures(each) | {"load_kw": each.load_kw} for name, each in response.own.outcomes.items()
     }
-    if response.sweep:
-        sweep = [{"incentive": incentive} | _figures(each) for incentive, each in response.sweep.items()]
-        programmes["elasticity"] |= {"incentive": response.incentive, "sweep": sweep}
+    if response.own.sweep:
+        sweep = [{"incentive": incentive} | _figures(each) for incentive, each in response.own.sweep.items()]
+        programmes["elasticity"] |= {"incentive": response.own.incentive, "sweep": sweep}
     customers = []
     if contracts := response.contracts:
         programmes["contract"]["worth"] = contracts.worth
@@ -36,7 +39,18 @@ def to_json(response: Response) -> dict[str, Any]:
             }
             for name, payment, curtailed_kw in contracts.by_customer()
         ]
-    return {"hours": response.scenario.labels, "programmes": programmes, "customers": customers}
+    cases = {
+        mode: {"incentive": case.incentive} | {name: _figures(each) for name, each in case.outcomes.items()}
+        for mode, case in response.cases.items()
+    }
+    return {
+        "currency": response.scenario.file.currency,
+        "hours": response.scenario.labels,
+        "programmes": programmes,
+        "grid_cases": cases,
+        "customers": customers,
+        "notes": response.notes,
+    }
 
 
 def _figures(outcome: Outcome) -> dict[str, Any]:
@@ -45,60 +59,91 @@ def _figures(outcome: Outcome) -> dict[str, Any]:
 
 
 def blocks(response: Response) -> list[str | Table]:
-    customers = [_customers_table(response.contracts)] if response.contracts else []
-    return [_headline(response), _programmes_table(response), *customers]
+    customers = [_customers_table(response.contracts, response.scenario.money)] if response.contracts else []
+    return [_headline(response), _programmes_table(response), *_grid_tables(response), *customers]
 
 
 def page(response: Response) -> Page:
     sections = [Section("Programmes", [_programmes_table(response), _load_chart(response)])]
-    if response.sweep:
+    if tables := _grid_tables(response):
+        modes = "An active grid also buys from the microgrid, and a passive one only supplies it."
+        sections.append(Section("The three grid cases", [modes, *tables]))
+    if response.own.sweep:
         sections.append(Section("The best incentive", [_sweep_chart(response)]))
     if contracts := response.contracts:
         sections.append(
-            Section("Contracts", [_customers_table(contracts), _contracts_chart(response, contracts)])
+            Section(
+                "Contracts",
+                [_customers_table(contracts, response.scenario.money), _contracts_chart(response, contracts)],
+            )
         )
     stats = [
         Stat(TITLES[name], f"{number(each.peak_kw, 1)} kW", "peak")
-        for name, each in response.outcomes.items()
+        for name, each in response.own.outcomes.items()
     ]
     scenario = response.scenario
-    notes = [*scenario.notes, *response.notes, LIMITS_NOTE]
+    notes = [*response.notes, LIMITS_NOTE]
     return Page("Demand response", _headline(response), sections, scenario.path.name, stats, notes)
 
 
 def _headline(response: Response) -> str:
     sentences = []
-    usual = response.outcomes["none"].total_cost
-    for name, outcome in list(response.outcomes.items())[1:]:
-        who = "Contracts" if name == "contract" else f"The best incentive, {response.incentive:g} a kWh,"
-        text = f"{who} would pay {outcome.payments:,.2f}"
+    money, usual = response.scenario.money, response.own.outcomes["none"].total_cost
+    for name, outcome in list(response.own.outcomes.items())[1:]:
+        who = "Contracts" if name == "contract" else f"The best incentive, {_rate(response)} a kWh,"
+        text = f"{who} would pay {money(outcome.payments)}"
         if (
             usual is not None
             and outcome.total_cost is not None
             and np.isfinite([usual, outcome.total_cost]).all()
         ):
             saving = usual - outcome.total_cost
-            text += f" and {'lower' if saving >= 0 else 'raise'} the total cost by {abs(saving):,.2f}"
+            text += f" and {'lower' if saving >= 0 else 'raise'} the total cost by {money(abs(saving))}"
         sentences.append(f"{text}.")
     return " ".join(sentences)
+
+
+def _rate(response: Response) -> str:
+    return f"{response.own.incentive:g} {response.scenario.file.currency}".rstrip()
+
+
+def _grid_tables(response: Response) -> list[Table]:
+    if len(response.cases) == 1:
+        return []
+    money, cases = response.scenario.money, response.cases.values()
+
+    def table(figure: str, caption: str) -> Table:
+        rows = [
+            [TITLES[name], *(money.bare(getattr(case.outcomes[name], figure)) for case in cases)]
+            for name in response.own.outcomes
+        ]
+        return Table(["Grid", *map(str.capitalize, response.cases)], rows, caption=money.label(caption))
+
+    total = table("total_cost", "Supply plus payments")
+    if response.own.sweep:
+        total = replace(total, footer=["Best incentive", *(f"{case.incentive:g}" for case in cases)])
+    return [table("supply_cost", "Supply cost"), total]
 
 
 def _programmes_table(response: Response) -> Table:
     headers = ["Programme", "Peak, kW", "Load factor", "kWh", "Payments", "Supply", "Total"]
     rows = [
         [TITLES[name], *map(number, _figures(outcome).values(), (1, 3, 0, 2, 2, 2))]
-        for name, outcome in response.outcomes.items()
+        for name, outcome in response.own.outcomes.items()
     ]
-    shown = slice(-2 if response.outcomes["none"].supply_cost is None else None)
-    return Table(headers[shown], [row[shown] for row in rows], caption=f"Over {response.scenario.span}")
+    shown = slice(-2 if response.own.outcomes["none"].supply_cost is None else None)
+    scenario = response.scenario
+    caption = f"Over {scenario.span}" + f", with {GRID_MODES[scenario.grid_mode]}" * bool(scenario.file.units)
+    caption += f". Money is in {scenario.file.currency}" * bool(scenario.file.currency)
+    return Table(headers[shown], [row[shown] for row in rows], caption=caption)
 
 
-def _customers_table(contracts: Contracts) -> Table:
+def _customers_table(contracts: Contracts, money: Money) -> Table:
     def row(name: str, payment: float, curtailed_kw: Any) -> list[str]:
         return [name, number(curtailed_kw.sum(), 2), number(curtailed_kw.max(), 2), number(payment, 2)]
 
     return Table(
-        ["Customer", "Curtailed, kWh", "At most, kW", "Payment"],
+        ["Customer", "Curtailed, kWh", "At most, kW", money.label("Payment")],
         [row(*customer) for customer in contracts.by_customer()],
         footer=row("All", contracts.payments.sum(), contracts.curtailed_kw.sum(axis=0)),
     )
@@ -114,7 +159,7 @@ def _load_chart(response: Response) -> Chart:
     day, which = _peak_day(response)
 
     def draw(axes: "Axes") -> None:
-        for name, outcome in response.outcomes.items():
+        for name, outcome in response.own.outcomes.items():
             axes.stairs(
                 outcome.load_kw[day], baseline=None, linewidth=1.6, color=COLOURS[name], label=TITLES[name]
             )
@@ -125,16 +170,26 @@ def _load_chart(response: Response) -> Chart:
 
 
 def _sweep_chart(response: Response) -> Chart:
-    def draw(cost: "Axes", peak: "Axes") -> None:
-        incentives, outcomes = list(response.sweep), response.sweep.values()
-        cost.plot(incentives, np.array([each.total_cost for each in outcomes]))
-        peak.plot(incentives, [each.peak_kw for each in outcomes])
-        for axes, label in ((cost, "Total cost"), (peak, "Peak, kW")):
-            axes.axvline(response.incentive or 0, color=INK, linestyle=":", label="The best incentive")
-            label_y(axes, label)
-        peak.set_xlabel("Incentive per kWh")
+    money, own = response.scenario.money, response.own
+    labels = {
+        "total_cost": money.label("Total"),
+        "supply_cost": money.label("Supply"),
+        "payments": money.label("Payments"),
+        "load_factor": "Load factor",
+        "peak_kw": "Peak, kW",
+    }
 
-    return Chart("Supply plus incentives paid, and the peak.", draw, height_inches=4.2, panels=2)
+    def draw(*panels: "Axes") -> None:
+        for axes, (figure, label) in zip(panels, labels.items(), strict=True):
+            axes.plot(
+                list(own.sweep), np.array([getattr(each, figure) for each in own.sweep.values()], float)
+            )
+            axes.axvline(own.incentive or 0, color=INK, linestyle=":", label="The best incentive")
+            label_y(axes, label)
+        panels[-1].set_xlabel(money.label("Incentive for a kWh"))
+
+    caption = "What the incentive does. The total is supply plus payments."
+    return Chart(caption, draw, height_inches=7, panels=len(labels))
 
 
 def _contracts_chart(response: Response, contracts: Contracts) -> Chart:

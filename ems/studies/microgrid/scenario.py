@@ -10,9 +10,13 @@ import pandas as pd
 
 from ems.arrays import Floats, Ints
 from ems.errors import InputError
+from ems.report.money import Money
+from ems.report.wording import Caveat
 from ems.studies.microgrid.fleet import Fleet
 from ems.studies.microgrid.hour import Hour
 from ems.studies.microgrid.studyfile import MAX_HOURS, StudyFile
+
+GRID_MODES = {"active": "an active grid", "passive": "a passive grid", "island": "no grid"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,15 @@ class Scenario:
             raise InputError(f"{path}: load_kw: {len(file.load_kw):,} values; give 24 for each day")
         day, clock_hour = np.divmod(np.arange(len(file.load_kw)), 24)
         labels = [f"hour {index + 1} ({hour:02}:00)" for index, hour in enumerate(clock_hour)]
-        return cls(path, file, labels, day, clock_hour, np.array(file.load_kw))
+        return cls(
+            path,
+            file,
+            labels,
+            day,
+            clock_hour,
+            np.array(file.load_kw),
+            notes=_own_notes(path, file, file.load_caveat),
+        )
 
     @classmethod
     def measured(cls, path: Path, file: StudyFile, frame: pd.DataFrame) -> Self:
@@ -68,13 +80,13 @@ class Scenario:
             clock_hour=times.hour.to_numpy(np.intp),
             load_kw=load_kw,
             metered_generation_kw=generation_kw if is_metered else None,
-            notes=tuple(note for note, applies in notes.items() if applies),
+            notes=(*_own_notes(path, file), *(note for note, applies in notes.items() if applies)),
         )
 
     def with_grid_mode(self, mode: str) -> Self:
         if self.file.grid is None:
             raise InputError(f"--grid: {self.path} has no [grid] table")
-        grid = self.file.grid.model_copy(update={"mode": mode})
+        grid = None if mode == "island" else self.file.grid.model_copy(update={"mode": mode})
         return replace(self, file=self.file.model_copy(update={"grid": grid}))
 
     def series(self, key: str, values: list[float]) -> Floats:
@@ -88,6 +100,14 @@ class Scenario:
             return np.array(values)
         each_hour = "" if count in (1, 24) else f", or one for each of the {count:,} hours"
         raise InputError(f"{self.path}: {key}: {len(values):,} values; give one, or 24 for a day{each_hour}")
+
+    @property
+    def grid_mode(self) -> str:
+        return self.file.grid.mode if self.file.grid else "island"
+
+    @property
+    def money(self) -> Money:
+        return Money(self.file.currency, 2)
 
     @property
     def span(self) -> str:
@@ -125,3 +145,11 @@ class Scenario:
             for label, hour in zip(self.labels, hours, strict=True)
             if not hour.is_servable
         ]
+
+
+def _own_notes(path: Path, file: StudyFile, *caveats: str) -> tuple[str, ...]:
+    unnamed = f'Money is in the unit of the prices in {path.name}. Name it there, as in currency = "USD".'
+    return (
+        *(Caveat(each) for each in (file.caveat, *caveats) if each),
+        *([] if file.currency else [unnamed]),
+    )

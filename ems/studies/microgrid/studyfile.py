@@ -78,6 +78,11 @@ class ContractProgramme(Table):
 
 
 class StudyFile(Document):
+    currency: str = Field(default="", max_length=12)
+    caveat: str = Field(default="", max_length=500)
+    """Shown beside every result, as when the inputs are made up."""
+    load_caveat: str = Field(default="", max_length=500)
+    """The same, where `load_kw` is used."""
     load_kw: Powers | None = None
     wind_kw: Powers = Field(default=[0.0])
     units: Annotated[list[Unit], AfterValidator(_named_apart)] = Field(default=[], max_length=50)

@@ -6,7 +6,7 @@ With shares h, the mixed load is Σ hᵢ·Lᵢ(t), and its variance is hᵀCh, C
 import math
 from dataclasses import dataclass
 from itertools import chain, combinations
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -168,32 +168,3 @@ def _splits(total: int, parts: int) -> Floats:
     places = total + parts - 1
     dividers = np.fromiter(chain.from_iterable(combinations(range(places), parts - 1)), float)
     return np.diff(dividers.reshape(-1, parts - 1), prepend=-1, append=places) - 1
-
-
-@dataclass(frozen=True)
-class ShareStudy:
-    source: str
-    owners: Owners
-    by_method: dict[str, Extremes]
-    """The first method's answer is the study's."""
-    notes: tuple[str, ...]
-
-    @property
-    def answer(self) -> Extremes:
-        return next(iter(self.by_method.values()))
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            **self._json(self.answer.least),
-            "greatest": self._json(self.answer.greatest),
-            "by_consumption": self._json(self.owners.by_consumption()),
-            "methods": {
-                method: {"least": self._json(found.least), "greatest": self._json(found.greatest)}
-                for method, found in self.by_method.items()
-            },
-            "notes": self.notes,
-        }
-
-    def _json(self, mix: Mix) -> dict[str, Any]:
-        percents = (100 * mix.shares).round(9)
-        return {"shares": dict(zip(self.owners.names, percents, strict=True)), "spread_kw": mix.spread_kw}

@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ems.meterfile.notes import counted
 from ems.report import Chart, Page, Section, Stat, Table, number, percent
 from ems.report.charts import BLUE, GREY, ORANGE, label_y
-from ems.studies.shares.mix import ShareStudy
+from ems.studies.shares.study import ShareStudy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_BARS = 20
+MOST_NAMED, MOST_BARS = 6, 20
 METHOD_NAMES = {"solver": "Solver (exact)", "scan": "Full scan", "random": "Random draws"}
 
 
@@ -27,9 +28,8 @@ def shares_page(study: ShareStudy) -> Page:
         subtitle=f"{study.source}, {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}",
         headline=_headline(study),
         stats=[
-            Stat("Least spread", f"{_kw(study.answer.least.spread_kw, study)} kW"),
-            Stat("By consumption", f"{_kw(study.owners.by_consumption().spread_kw, study)} kW"),
-            Stat("Greatest spread", f"{_kw(study.answer.greatest.spread_kw, study)} kW"),
+            Stat(name, percent(share), f"{percent(usual)} by consumption")
+            for name, share, usual in _largest(study)
         ],
         sections=[
             Section(
@@ -53,11 +53,22 @@ def _kw(value: float, study: ShareStudy) -> str:
     return number(value, 2 if study.answer.greatest.spread_kw >= 10 else 4)
 
 
+def _largest(study: ShareStudy) -> list[tuple[str, float, float]]:
+    """The first owners by share: each one's name, share, and share by consumption."""
+    owners = zip(
+        study.owners.names, study.answer.least.shares, study.owners.by_consumption().shares, strict=True
+    )
+    return sorted(owners, key=lambda owner: -owner[1])[:MOST_NAMED]
+
+
 def _headline(study: ShareStudy) -> str:
-    least, usual = study.answer.least, study.owners.by_consumption()
+    shares = [f"{name} {percent(share)}" for name, share, _ in _largest(study)]
+    if (others := len(study.owners.names) - len(shares)) > 0:
+        rest = 1 - sum(share for _, share, _ in _largest(study))
+        shares.append(f"{counted(others, 'other')} {percent(rest)}")
     return (
-        f"The steadiest mix of the loads has a spread of {_kw(least.spread_kw, study)} kW. "
-        f"Shares by consumption give {_kw(usual.spread_kw, study)} kW."
+        f"The shares that make the steadiest joint load: {', '.join(shares)}. "
+        "The rule favours small and steady loads, so compare it with the split by consumption."
     )
 
 
@@ -66,14 +77,16 @@ def _shares_table(study: ShareStudy) -> Table:
     mixes = (study.answer.least, owners.by_consumption(), study.answer.greatest)
     means_kw, spreads_kw = owners.loads_kw.mean(), owners.loads_kw.std()
     rows = [
-        [name, _kw(means_kw[name], study), _kw(spreads_kw[name], study)]
+        [name]
         + [percent(mix.shares[place], 2) for mix in mixes]
+        + [_kw(each_kw[name], study) for each_kw in (means_kw, spreads_kw)]
         for place, name in enumerate(owners.names)
     ]
     return Table(
-        ["Owner", "Mean, kW", "Spread, kW", "Least spread", "By consumption", "Greatest spread"],
+        ["Owner", "Share", "By consumption", "Least steady", "Mean, kW", "Spread, kW"],
         rows,
-        footer=["Spread of the mix, kW", "", "", *(_kw(mix.spread_kw, study) for mix in mixes)],
+        footer=["Spread of the mix, kW", *(_kw(mix.spread_kw, study) for mix in mixes), "", ""],
+        caption="A spread is a standard deviation.",
     )
 
 
@@ -94,7 +107,7 @@ def _draw_shares(axes: "Axes", study: ShareStudy) -> None:
     least, usual = study.answer.least.shares, study.owners.by_consumption().shares
     shown = np.sort(np.argsort(-least, kind="stable")[:MOST_BARS])
     places = np.arange(len(shown))
-    axes.bar(places - 0.2, 100 * least[shown], 0.4, color=BLUE, label="Least spread")
+    axes.bar(places - 0.2, 100 * least[shown], 0.4, color=BLUE, label="Steadiest")
     axes.bar(places + 0.2, 100 * usual[shown], 0.4, color=GREY, label="By consumption")
     axes.set_xticks(
         places, [study.owners.names[owner][:16] for owner in shown], rotation=90 * (len(shown) > 5)
@@ -104,9 +117,9 @@ def _draw_shares(axes: "Axes", study: ShareStudy) -> None:
 
 def _draw_week(axes: "Axes", study: ShareStudy) -> None:
     for mix, colour, label in (
-        (study.answer.greatest, ORANGE, "Greatest spread"),
+        (study.answer.greatest, ORANGE, "Least steady"),
         (study.owners.by_consumption(), GREY, "By consumption"),
-        (study.answer.least, BLUE, "Least spread"),
+        (study.answer.least, BLUE, "Steadiest"),
     ):
         mixed_kw = study.owners.mixed_kw(mix).tz_localize(None)
         first = mixed_kw.dropna().index[0]

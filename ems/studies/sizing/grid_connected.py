@@ -9,7 +9,8 @@ import pandas as pd
 
 from ems.plant import Plant
 from ems.progress import Progress
-from ems.studies.backtest.saving import Outcome
+from ems.studies.backtest.saving import Outcome, soc_path
+from ems.studies.caveats import season_caveats
 from ems.studies.contract.advice import Advice
 from ems.studies.contract.cheapest import best_contract
 from ems.studies.contract.closed_loop import with_backtests
@@ -31,10 +32,16 @@ class Purchase:
     investment: float
     upkeep: float
     repayment: float
+    wear: float
+
+    @property
+    def net_saving(self) -> float:
+        """The gain and the payback start from `saving`, or they would pay for the battery twice."""
+        return self.saving - self.wear
 
     @property
     def bill(self) -> float:
-        return _annual(self.outcome)
+        return self.outcome.annual_total()
 
     @property
     def gain(self) -> float:
@@ -53,6 +60,7 @@ class Purchase:
             "investment": self.investment,
             "annual_bill": round(self.bill, 6),
             "annual_saving": round(self.saving, 6),
+            "net_saving": round(self.net_saving, 6),
             "annual_gain": round(self.gain, 6),
             "payback_years": self.payback_years,
         }
@@ -75,15 +83,12 @@ class GridStudy:
 
     @property
     def bill_without(self) -> float:
-        return _annual(self.without)
+        return self.without.annual_total()
 
     @property
     def notes(self) -> list[str]:
         notes = [*self.load.notes, *self.without.bill.notes]
-        if len(self.without.bill.months) % 12:
-            notes.append(
-                "The data doesn't cover whole years. It is scaled to one, though the seasons differ."
-            )
+        notes += season_caveats(self.without.usage, "scaled to a year, these figures may be far off")
         battery = self.winner.plant.battery
         if self.winner.gain > 0 and (
             battery.power_kw == max(self.spec.power_kw) or battery.capacity_kwh == max(self.spec.capacity_kwh)
@@ -91,20 +96,26 @@ class GridStudy:
             notes.append("The best size is at the edge of those tried; a larger one may gain more.")
         return notes
 
-    def purchase(self, plant: Plant, grid_kw: "pd.Series[float]") -> Purchase:
-        spec, battery, outcome = self.spec, plant.battery, Outcome.of(grid_kw, self.load, plant)
+    def purchase(self, plant: Plant, trace: pd.DataFrame) -> Purchase:
+        spec, battery, outcome = self.spec, plant.battery, Outcome.of(trace["grid_kw"], self.load, plant)
+        years = sum(month.coverage for month in outcome.usage.months) / 12
+        wear = float(battery.wear_cost(soc_path(trace, plant))) / years
         price = (
             spec.price_per_kw * battery.power_kw
             + spec.price_per_kwh * battery.capacity_kwh
             + spec.other_costs
         )
         upkeep, repayment = price * spec.upkeep_percent / 100, price * spec.annuity
-        return Purchase(plant, outcome, self.bill_without - _annual(outcome), price, upkeep, repayment)
+        return Purchase(
+            plant, outcome, self.bill_without - outcome.annual_total(), price, upkeep, repayment, wear
+        )
 
     def to_json(self) -> dict[str, Any]:
         contract = self.plant.contract.to_json(self.plant.tariff.contract_kinds)
         return {
             "tariff": self.plant.tariff.name,
+            "currency": self.plant.tariff.currency,
+            "prices": self.spec.model_dump(exclude={"power_kw", "capacity_kwh"}),
             "without_battery": contract | {"annual_bill": round(self.bill_without, 6)},
             "best": self.winner.to_json(),
             "backtest": self.backtested and self.backtested.to_json(),
@@ -123,8 +134,8 @@ def plan_sizes(load: Load, plant: Plant, spec: GridConnected, progress: Progress
     net_kw, sizes = load.studied(load.net_kw), []
     jobs = [partial(foresight, net_kw, each, choose_contract=True, prices=load.prices) for each in plants]
     for each, plan in zip(plants, in_parallel(jobs, progress), strict=True):
-        grid_kw = plan.trace["grid_kw"]
-        sizes.append(study.purchase(replace(each, contract=_best_contract(grid_kw, load, each)), grid_kw))
+        contract = _best_contract(plan.trace["grid_kw"], load, each)
+        sizes.append(study.purchase(replace(each, contract=contract), plan.trace))
     return replace(study, sizes=tuple(sizes))
 
 
@@ -132,23 +143,13 @@ def backtest_winner(study: GridStudy, runs: int, progress: Progress) -> GridStud
     """A controller that can't see ahead wants a larger contract, so a few are tried."""
     load, plant = study.load, study.winner.plant
     if not plant.tariff.contract_kinds:
-        return replace(
-            study, backtested=study.purchase(plant, backtests(load, [plant], progress)[0]["grid_kw"])
-        )
+        return replace(study, backtested=study.purchase(plant, backtests(load, [plant], progress)[0]))
     foreseen = Advice.of(study.winner.outcome.usage, plant.tariff, plant.contract)
     found = with_backtests(study_without_battery(load, plant), load, foreseen, runs, progress)
     assert found.with_battery is not None and found.trace is not None
     plant = replace(plant, contract=found.with_battery.best.contract)
-    return replace(study, backtested=study.purchase(plant, found.trace["grid_kw"]))
+    return replace(study, backtested=study.purchase(plant, found.trace))
 
 
 def _best_contract(grid_kw: "pd.Series[float]", load: Load, plant: Plant) -> Contract:
     return best_contract(load.usage_of(grid_kw, plant.tariff), plant.tariff).contract
-
-
-def _annual(outcome: Outcome) -> float:
-    """Demand is charged by the month, however little of it is known; the rest goes by the time covered."""
-    months = outcome.bill.months
-    monthly = sum(month.basic + month.excess for month in months)
-    covered_months = sum(month.usage.coverage for month in months)
-    return 12 * (monthly / len(months) + (outcome.total - monthly) / covered_months)

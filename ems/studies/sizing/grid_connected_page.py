@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING
 from ems.report import Chart, Page, Section, Stat, Table, number
 from ems.report.charts import INK, label_y
 from ems.report.money import Money
+from ems.studies.bill.page import tariff_note
 from ems.studies.sizing.grid_connected import GridStudy, Purchase
+from ems.studies.sizing.studyfile import GridConnected
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def summary(study: GridStudy) -> list[str | Table]:
-    return [_headline(study), _sizes_table(study), *_backtest_table(study)]
+    return [_headline(study), _sizes_table(study), *_backtest_table(study), _prices_table(study)]
 
 
 def battery_size_page(study: GridStudy) -> Page:
@@ -35,6 +37,7 @@ def battery_size_page(study: GridStudy) -> Page:
     if study.backtested:
         text = "The real controller doesn't know the future. Budget on the backtest, not on foresight."
         sections.append(Section("The best size, in a backtest", [text, *_backtest_table(study)]))
+    sections.append(Section("The prices", [_prices_table(study)]))
     return Page(
         title="Which battery to buy",
         subtitle=f"{study.load.name}, {study.load.span}, tariff {study.plant.tariff.name}",
@@ -42,11 +45,15 @@ def battery_size_page(study: GridStudy) -> Page:
         stats=[
             Stat("Best size", f"{battery.capacity_kwh:,g} kWh", f"{battery.power_kw:,g} kW"),
             Stat(money.label("Investment"), money.bare(chosen.investment)),
-            Stat(money.label("Saving a year"), money.bare(chosen.saving), basis),
+            Stat(
+                money.label("Saving a year"),
+                money.bare(chosen.net_saving),
+                basis + ", net of wear" * bool(battery.wear),
+            ),
             Stat("Payback", _payback(chosen), f"{basis}, without interest"),
         ],
         sections=sections,
-        notes=study.notes,
+        notes=[*study.notes, tariff_note(study.plant.tariff)],
     )
 
 
@@ -67,12 +74,35 @@ def _headline(study: GridStudy) -> str:
     money, chosen = _money(study), study.backtested or study.winner
     basis = "In a backtest" if study.backtested else "With foresight, which is optimistic,"
     contracts = f", with a contract of {chosen.plant.contract} in place of {study.plant.contract}"
-    verdict = "pays for itself" if chosen.gain > 0 else "doesn't pay for itself"
+    wear = f" after {money(chosen.wear)} of wear" if chosen.plant.battery.wear else ""
     return (
-        f"The best of the sizes tried is {_size(chosen)}. {basis} it saves {money(chosen.saving)} a year"
-        f"{contracts if study.plant.tariff.contract_kinds else ''}. At these prices it {verdict} in its "
-        f"{study.spec.years:g} years."
+        f"The best of the sizes tried is {_size(chosen)}. {basis} it saves {money(chosen.net_saving)} a year"
+        f"{wear}{contracts if study.plant.tariff.contract_kinds else ''}. {_verdict(chosen, study.spec)}"
     )
+
+
+def _verdict(purchase: Purchase, spec: GridConnected) -> str:
+    if purchase.payback_years is None:
+        return "At these prices it never pays back."
+    text, life = f"At these prices it pays back in {_payback(purchase)}", f"its life of {spec.years:g}"
+    if purchase.payback_years > spec.years:
+        return f"{text}, which is longer than {life}."
+    if purchase.gain <= 0:
+        return f"{text} without interest, but at {spec.interest_percent:g}% not within {life}."
+    return f"{text} without interest, within {life}."
+
+
+def _prices_table(study: GridStudy) -> Table:
+    money, spec = _money(study), study.spec
+    rows = [
+        ["Each kW", money(spec.price_per_kw)],
+        ["Each kWh", money(spec.price_per_kwh)],
+        ["Whatever the size", money(spec.other_costs)],
+        ["Upkeep a year", f"{spec.upkeep_percent:g}%"],
+        ["Interest", f"{spec.interest_percent:g}%"],
+        ["Life", f"{spec.years:g} years"],
+    ]
+    return Table(["Prices used", ""], rows)
 
 
 def _table(study: GridStudy, title: str, purchases: dict[str, Purchase], caption: str) -> Table:

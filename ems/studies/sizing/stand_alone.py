@@ -8,7 +8,7 @@ import numpy as np
 
 from ems.arrays import Floats
 from ems.errors import InputError
-from ems.progress import Progress
+from ems.progress import Progress, part_of
 from ems.search import MINIMISERS, Budget
 from ems.studies.sizing.island import Island
 from ems.studies.sizing.studyfile import MAX_UNITS
@@ -61,7 +61,12 @@ class Search:
     """None if no size that was tried is within the limit."""
     front: list[System]
     """Each is the cheapest for its LPSP; the most reliable comes first."""
-    tried: int
+    sizes: Floats
+    """The panels, batteries and LPSP of each size, in the order tried."""
+
+    @property
+    def tried(self) -> int:
+        return self.sizes.shape[1]
 
     @classmethod
     def among(cls, island: Island, panels: Floats, batteries: Floats, lpsp: Floats) -> Self:
@@ -70,7 +75,13 @@ class Search:
         improves = np.diff(np.minimum.accumulate(lpsp[order]), prepend=np.inf) < 0
         front = [System(int(panels[n]), int(batteries[n]), costs[n], lpsp[n]) for n in order[improves]]
         best = next((system for system in front if system.lpsp <= _limit(island)), None)
-        return cls(best, front[::-1], len(costs))
+        return cls(best, front[::-1], np.array([panels, batteries, lpsp]))
+
+
+def costs_within_limit(island: Island, found: Search) -> Floats:
+    """The annual cost of each size tried; NaN where it leaves too many hours short."""
+    panels, batteries, lpsp = found.sizes
+    return np.where(lpsp <= _limit(island), island.spec.annual_cost(panels, batteries), np.nan)
 
 
 def scan_refusal(island: Island, sizes: Range) -> str | None:
@@ -130,8 +141,16 @@ class StandAloneStudy:
 
     @classmethod
     def of(
-        cls, source: str, island: Island, sizes: Range, by_method: dict[str, Search], notes: list[str]
+        cls, source: str, island: Island, method: str | None, seed: int, notes: list[str], progress: Progress
     ) -> Self:
+        """Without a `method`, both run, unless the scan is too large."""
+        sizes, by_method, parts = Range.of(island), {}, 1 if method else 2
+        if method is None and (refusal := scan_refusal(island, sizes)):
+            notes = [*notes, f"The scan is left out: {refusal}."]
+        elif method != "pso":
+            by_method["scan"] = scan(island, sizes, part_of(progress, 0, parts))
+        if method != "scan":
+            by_method["pso"] = swarm(island, sizes, seed, part_of(progress, parts - 1, parts))
         first = next(iter(by_method.values()))
         most_batteries = sizes.most_strings * island.spec.battery.in_series
         if first.best is None:
@@ -151,6 +170,7 @@ class StandAloneStudy:
     def to_json(self) -> dict[str, Any]:
         return {
             **self.best.to_json(),
+            "currency": self.island.spec.currency,
             "methods": {
                 method: found.best and found.best.to_json() for method, found in self.by_method.items()
             },

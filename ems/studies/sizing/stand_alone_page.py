@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 from ems.report import Chart, Page, Section, Stat, Table, number, percent
 from ems.report.charts import BLUE, GREEN, GREY, ORANGE, RED, label_y
 from ems.report.money import Money
+from ems.studies.sizing.search_charts import search_charts
 from ems.studies.sizing.stand_alone import StandAloneStudy, System
+from ems.studies.sizing.studyfile import Part
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,7 +18,7 @@ WEEK_HOURS = 168
 
 
 def summary(study: StandAloneStudy) -> list[str | Table]:
-    return [_headline(study), _methods_table(study), _limits_table(study)]
+    return [_headline(study), _methods_table(study), _limits_table(study), _prices_table(study)]
 
 
 def stand_alone_page(study: StandAloneStudy) -> Page:
@@ -49,7 +51,8 @@ def stand_alone_page(study: StandAloneStudy) -> Page:
                 "The hardest week",
                 [Chart("The week in which least is stored.", lambda *axes: _draw_week(study, *axes), 4, 2)],
             ),
-            Section("How the methods compare", [_methods_table(study)]),
+            Section("How the methods compare", [_methods_table(study), *search_charts(study, _money(study))]),
+            Section("The prices", [_prices_table(study)]),
         ],
         notes=study.notes,
     )
@@ -96,6 +99,27 @@ def _limits_table(study: StandAloneStudy) -> Table:
         within = [system for system in study.front if 100 * system.lpsp <= limit + 1e-9]
         rows.append([f"{limit:g}%", *_cells(within[-1] if within else None)])
     return Table(["LPSP limit", *_headers(study)], rows)
+
+
+def _prices_table(study: StandAloneStudy) -> Table:
+    spec, best, money = study.island.spec, study.best, _money(study)
+    parts = {
+        f"Panel, {spec.panel.rating_w:g} W": (spec.panel, best.panels),
+        f"Battery, {spec.battery.volts:g} V {spec.battery.amp_hours:g} Ah": (spec.battery, best.batteries),
+        "Inverter": (spec.inverter, 1),
+        "Other costs": (Part(price=spec.other_costs), 1),
+    }
+    rows = [
+        [
+            name,
+            number(count),
+            *map(money.bare, (part.price, part.lifetime_cost, count * part.lifetime_cost / spec.years)),
+        ]
+        for name, (part, count) in parts.items()
+    ]
+    caption = f"{money.label('Prices used')}. A life of {spec.years:g} years adds replacements and upkeep."
+    footer = ["All", "", "", "", money.bare(best.annual_cost)]
+    return Table(["Part", "Count", "Price", "Over the life", "All, a year"], rows, footer, caption)
 
 
 def _draw_curve(axes: "Axes", study: StandAloneStudy) -> None:

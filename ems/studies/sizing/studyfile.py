@@ -106,6 +106,8 @@ class GridConnected(Table):
 
 
 class SizeFile(Document):
+    caveat: str = Field(default="", max_length=500)
+    """Shown beside every result, as when the inputs are made up."""
     data: LocalPath | None = None
     """A meter file, for when the command is given no other load."""
     sample: bool = False

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from harness.data import ROOT
 from simulators.influx import Database
 from tests.studies.microgrid.examples import GENERATORS, QUICK, RESPONSE, edited, run, run_json
 
@@ -107,3 +108,14 @@ def test_a_bad_file_is_refused_with_its_place_and_cause(tmp_path, command, old, 
     assert (result.exit_code, result.stdout) == (2, "")
     assert str(study) in result.stderr
     assert message in result.stderr
+
+
+def test_each_grid_case_of_one_run_is_that_grid_s_own_dispatch(ems):
+    example = ROOT / "config/demand-response.toml"
+    cases = ems.json("dr", example)["grid_cases"]
+    quick = ("--samples", 0, "--methods", "pso", "--seeds", 1, "--evaluations", 40)
+    costs = [ems.json("generators", example, "--grid", mode, *quick)["total_cost"] for mode in cases]
+    assert [case["none"]["supply_cost"] for case in cases.values()] == pytest.approx(costs, rel=1e-5)
+    assert costs[0] < costs[1] < costs[2]
+    # The example's caveat says that it ranks them so.
+    assert all(case["elasticity"]["supply_cost"] < case["contract"]["supply_cost"] for case in cases.values())

@@ -84,13 +84,13 @@ def test_daily_limits_and_the_budget_start_afresh_each_day():
     response = respond(
         scenario_of(RESPONSE, load_kw=[300] * 72, units=[], elasticity=None, contract=contract)
     )
-    assert response.outcomes["contract"].payments == pytest.approx(600)
-    assert response.outcomes["contract"].total_cost is None
+    assert response.own.outcomes["contract"].payments == pytest.approx(600)
+    assert response.own.outcomes["contract"].total_cost is None
     np.testing.assert_allclose(*np.split(response.contracts.curtailed_kw[:, :48], 2, axis=1))
 
 
 def test_the_load_follows_the_elasticity_formula():
-    outcome = elastic([100] * 24, **OFFER, own=-0.3, cross=0.01).sweep[2.0]
+    outcome = elastic([100] * 24, **OFFER, own=-0.3, cross=0.01).own.sweep[2.0]
     offered_kw, other_kw = 100 * (1 + 0.4 * (-0.3 + 0.01) * 2 / 4), 100 * (1 + 0.4 * 2 * 0.01 * 2 / 4)
     np.testing.assert_allclose(outcome.load_kw, [other_kw] * 12 + [offered_kw] * 2 + [other_kw] * 10)
     assert outcome.payments == pytest.approx(2 * 2 * (100 - offered_kw))
@@ -100,21 +100,23 @@ def test_the_load_follows_the_elasticity_formula():
 def test_a_matrix_row_is_the_hour_whose_load_moves():
     matrix = np.zeros((24, 24))
     matrix[12, 12], matrix[3, 12] = -0.5, 0.25
-    load_kw = elastic([100] * 24, **OFFER, matrix=matrix.tolist()).sweep[4.0].load_kw
+    load_kw = elastic([100] * 24, **OFFER, matrix=matrix.tolist()).own.sweep[4.0].load_kw
     assert {hour: kw for hour, kw in enumerate(load_kw.round(9)) if kw != 100} == {3: 110, 12: 80}
 
 
 def test_with_one_price_the_best_incentive_is_half_of_it():
-    assert elastic([100] * 24, **OFFER, own=-0.3).incentive == 2
+    assert elastic([100] * 24, **OFFER, own=-0.3).own.incentive == 2
 
 
 def test_nobody_sheds_more_than_their_load():
-    assert elastic([100] * 24, **OFFER, own=-50).sweep[5.0].load_kw.min() == pytest.approx(60)
+    assert elastic([100] * 24, **OFFER, own=-50).own.sweep[5.0].load_kw.min() == pytest.approx(60)
 
 
 def test_a_programme_can_make_a_day_servable():
     load_kw = [300] * 12 + [510] + [300] * 11
     response = respond(scenario_of(RESPONSE, load_kw=load_kw, wind_kw=0))
-    assert response.outcomes["none"].total_cost == np.inf
-    assert "hour 13 (12:00) cannot be served" in response.notes[0]
-    assert response.outcomes["elasticity"].peak_kw <= 485
+    assert response.own.outcomes["none"].total_cost == np.inf
+    assert "hour 13 (12:00) cannot be served" in next(
+        note for note in response.notes if note.startswith("Programme none:")
+    )
+    assert response.own.outcomes["elasticity"].peak_kw <= 485
