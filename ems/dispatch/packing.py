@@ -73,7 +73,7 @@ class Packing:
         curve = _normal_curve(from_peak.reshape(room.shape) * problem.step_h, mean, spread)
         price = np.where(charges, self._charge_price, -self._discharge_price) / self._price_range
         rank = price - CURVE_WEIGHT * curve
-        packed = np.minimum(np.maximum(energy - _room_before(room, spell, rank), 0), room)
+        packed = np.minimum(np.maximum(energy - room_before(room, spell, rank), 0), room)
         return problem.follow(np.where(charges, packed, -packed) - overflow)
 
 
@@ -81,7 +81,7 @@ def _normal_curve(hours: Floats, mean: Floats, spread: Floats) -> Floats:
     return np.exp(-0.5 * ((hours - 12 * mean) / (8 + 6 * spread)) ** 2)
 
 
-def _room_before(room: Floats, spell: Ints, rank: Floats) -> Floats:
+def room_before(room: Floats, spell: Ints, rank: Floats) -> Floats:
     """For each bin, the room in the better bins of its spell. Spells are numbered in rising order."""
     spells = spell.ravel()
     order = np.argsort(spells * 100 + np.clip(rank.ravel(), -40, 40), kind="stable")
