@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 NUMERIC = re.compile(r"[-+]?(\d[\d,.]*(e[-+]?\d+)?)? ?[%a-zA-Z]{0,5}")
-PHONE_CHARACTERS = 44
+PHONE_CHARACTERS = 40
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class Table:
         """Whether a phone would cut it, even with its words wrapped. There, each row becomes a card."""
         rows = (self.headers, *self.rows, *([self.footer] if self.footer else []))
         words = (" ".join(column).split(" ") for column in zip(*rows, strict=True))
-        widths = [max(map(_width, each)) + 1 for each in words]
-        return max(widths[0], 9) + sum(widths[1:]) > PHONE_CHARACTERS
+        widths = [max(map(_width, each)) + 2 for each in words]
+        return max(widths[0] - 2, 8) + sum(widths[1:]) > PHONE_CHARACTERS
 
     def __str__(self) -> str:
         footer = [self.footer] if self.footer else []

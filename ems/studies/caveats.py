@@ -36,6 +36,6 @@ def covers_whole_years(usage: Usage) -> bool:
 def season_caveats(usage: Usage, consequence: str) -> list[str]:
     if covers_whole_years(usage):
         return []
-    partly = "" if all(each.coverage >= ENOUGH_OF_A_YEAR for each in usage.months) else "parts of "
+    partly = "" if all(each.coverage >= ENOUGH_OF_A_YEAR for each in usage.months) else "part of "
     months = counted(len(usage.months), "billing month")
     return [Caveat(f"The data covers {partly}{months}, not whole years, and seasons differ: {consequence}.")]

@@ -6,6 +6,7 @@ from typing import Self
 import pandas as pd
 
 from ems.errors import InputError
+from ems.events import Event
 from ems.meterfile import Meter
 from ems.tariff import Tariff
 from ems.tariff.usage import Usage, measure
@@ -27,6 +28,10 @@ class Load:
     end: pd.Timestamp
     notes: tuple[str, ...] = ()
     prices: pd.DataFrame | None = None
+    hints: pd.DataFrame | None = None
+    hints_are_forecast: bool = False
+    events: tuple[Event, ...] = ()
+    """These three are for the planner in a backtest."""
 
     @classmethod
     def of(cls, name: str, meter: Meter) -> Self:

@@ -1,6 +1,7 @@
 """Every study says what its figures rest on."""
 
 import re
+from pathlib import Path
 
 import pytest
 
@@ -38,7 +39,9 @@ def test_the_examples_own_up_to_what_is_made_up_and_name_their_money(ems, meter)
         "other way" not in ems("dr", ROOT / "config/demand-response.toml", meter, "--to", "2025-07-28").output
     )
 
-    sized = ems("size", ROOT / "config/size-campus.toml", meter, "--foresight")
+    example = (ROOT / "config/size-campus.toml").read_text()
+    Path("size.toml").write_text(example.replace("100, 200, ", "").replace("150, 300, ", ""))
+    sized = ems("size", "size.toml", meter, "--foresight")
     assert "not a quotation" in sized.stderr
     assert re.search(r"Each kWh +7,000 NTD", sized.stdout)
     assert re.search(r"pays back in \d+\.\d years", " ".join(sized.stdout.split()))

@@ -8,6 +8,7 @@ from ems.report.load_charts import duration_chart, heat_map, peak_days_chart
 from ems.report.money import LINE_NAMES, line_name, quantity
 from ems.studies.backtest.ageing import NOTHING_TO_SAVE
 from ems.studies.backtest.ageing_page import ageing_blocks, health_charts
+from ems.studies.backtest.calls import calls_tables
 from ems.studies.backtest.lead_acid_page import lead_acid_section
 from ems.studies.backtest.saving import Outcome, Saving
 from ems.studies.backtest.supply_page import baselines, supply_sections
@@ -29,6 +30,7 @@ def summary(saving: Saving) -> list[str | Table]:
         _comparison(saving),
         _net(saving),
         *_share(saving),
+        *calls_tables(saving.calls, saving.money),
         *baselines(saving, saving.money),
         _use(saving),
         *_wear(saving),
@@ -48,7 +50,15 @@ def backtest_page(saving: Saving, lead_acid: LeadAcid | None = None) -> Page:
     by_month = savings_chart(saving.unaided.bill, saving.with_battery.bill, saving.bound.bill, money)
     sections = [
         Section(
-            "What the battery saves", [method, _comparison(saving), _net(saving), *_share(saving), by_month]
+            "What the battery saves",
+            [
+                method,
+                _comparison(saving),
+                _net(saving),
+                *_share(saving),
+                *calls_tables(saving.calls, money),
+                by_month,
+            ],
         ),
         *supply_sections(saving, money),
         Section(

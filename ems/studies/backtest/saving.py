@@ -12,6 +12,7 @@ from ems.plant import Plant
 from ems.report.money import Money
 from ems.report.wording import Caveat
 from ems.studies.backtest.ageing import DAYS_A_YEAR, NOTHING_TO_SAVE, Ageing, ageing
+from ems.studies.backtest.calls import Answered, answered_calls
 from ems.studies.caveats import season_caveats
 from ems.studies.contract.cheapest import Offer, best_contract
 from ems.studies.load import Load
@@ -196,6 +197,10 @@ class Saving:
         soc = pd.Series(soc_path(self.trace, self.plant))
         return ageing(soc, self.plant.battery, self.gain.saving, days, a_year)
 
+    @cached_property
+    def calls(self) -> list[Answered]:
+        return answered_calls(self.load, self.with_battery.grid_kw)
+
     @property
     def money(self) -> Money:
         return Money.like(self.without.bill, self.plant.tariff)
@@ -233,5 +238,6 @@ class Saving:
             "bound": self.bound.to_json() | self.bound_gain.to_json(),
             "at_best_contract": self.rebilled.to_json(self.plant.tariff),
             "ageing": asdict(self.ageing),
+            "calls": [each.to_json() for each in self.calls],
             "notes": self.notes,
         }

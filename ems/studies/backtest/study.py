@@ -25,7 +25,9 @@ def replayed(load: Load, plant: Plant, progress: Progress = quietly) -> pd.DataF
         done += more
         progress(done / rows)
 
-    return rounded(backtest(load.frame, plant, load.start, progress=count, prices=load.prices))
+    return rounded(
+        backtest(load.frame, plant, load.start, progress=count, prices=load.prices, events=load.events)
+    )
 
 
 def rounded(trace: pd.DataFrame) -> pd.DataFrame:

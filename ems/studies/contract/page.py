@@ -94,7 +94,7 @@ def _headline(study: ContractStudy) -> str:
         wear = f", after {money(study.wear)} of wear" if study.plant.battery.wear else ""
         text += (
             f" With the battery{' and perfect foresight' * study.has_foresight}, sign "
-            f"{study.with_battery.best.contract}. Between those two, the battery "
+            f"{study.with_battery.best.contract}. With each at its own contract, the battery "
             f"{'saves' if saved >= 0 else 'loses'} {money(abs(saved))}{share}{wear}."
         )
     return text
@@ -126,9 +126,8 @@ def _offers(study: ContractStudy) -> list[str | Table]:
         for line in shown_lines(*bills)
     ]
     table = Table(["", *cases], rows, [money.label("Total"), *(money.bare(bill.total) for bill in bills)])
-    if len(tariff.contract_kinds) == 1:
+    if len(tariff.contract_kinds) == 1 or (alone := study.regular_only) == study.without.best:
         return [table]
-    alone = study.regular_only
     dearer = money(alone.total - study.without.best.total)
     return [
         table,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ems.arrays import Floats, Ints
 from ems.dispatch import Problem
-from ems.dispatch.packing import CURVE_WEIGHT, _room_before
+from ems.dispatch.packing import CURVE_WEIGHT, room_before
 from ems.dispatch.walk import walk
 
 REACH_H = 24
@@ -72,7 +72,7 @@ class MonthPacking:
 
         curve = normal_curves(curves, self._clock_h).reshape(flock, -1)[:, self._place_on_curves]
         spell = self._spell + len(self._spell_starts) * np.arange(flock)[:, None]
-        before = _room_before(np.maximum(room, 0, out=room), spell, self._price_rank - CURVE_WEIGHT * curve)
+        before = room_before(np.maximum(room, 0, out=room), spell, self._price_rank - CURVE_WEIGHT * curve)
         packed = np.minimum(np.maximum(energy - before, 0), room)
         moves = np.where(is_dear, -packed, packed) - overflow
         return walk(soc, moves, self._reserve(soc, to_cap, end_soc), battery.soc_max)

@@ -50,14 +50,14 @@ def search_section(study: ContractStudy, searched: Searched, money: Money) -> Se
 def _months_table(plan: YearPlan) -> Table:
     def curve(mean_h: float, spread_h: float) -> str:
         hour, minute = divmod(round(60 * mean_h), 60)
-        return f"{hour % 24:02}:{minute:02} ± {spread_h:.1f} h"
+        return f"{hour % 24:02}:{minute:02} ± {spread_h:.1f}"
 
     rows = [
         [month, number(cap_kw), *map(curve, *hours_of(curves))]
         for month, cap_kw, curves in zip(plan.months, plan.caps_kw, plan.curves, strict=True)
     ]
     caption = "What it chose. A cap is higher in hours that a further contract covers."
-    return Table(["Month", "Cap, kW", "Charging curve", "Discharging curve"], rows, caption=caption)
+    return Table(["Month", "Cap, kW", "Charging curve, h", "Discharging curve, h"], rows, caption=caption)
 
 
 def _convergence_chart(plan: YearPlan, money: Money) -> Chart:
@@ -74,15 +74,24 @@ def _convergence_chart(plan: YearPlan, money: Money) -> Chart:
     return Chart(caption, draw, height_inches=2.8)
 
 
+def _most_telling_day(trace: pd.DataFrame) -> pd.Timestamp:
+    """A time on the day that best shows charge and both kinds of discharge."""
+    known = trace.dropna()
+    overflow_kw, battery_kw = (known["net_kw"] - known["cap_kw"]).clip(lower=0), known["battery_kw"]
+    moves_kw = pd.concat([overflow_kw, battery_kw - overflow_kw, -battery_kw], axis=1).clip(lower=0)
+    daily = moves_kw.groupby(pd.DatetimeIndex(known.index).date).transform("sum")
+    return pd.Timestamp((daily + 1).prod(axis=1).idxmax())
+
+
 def _bins_chart(plan: YearPlan, study: ContractStudy) -> Chart:
-    peak = pd.Timestamp(plan.trace["net_kw"].idxmax())
-    rows = plan.trace.loc[f"{peak:%Y-%m-%d}" : f"{peak:%Y-%m-%d}"]
+    when = _most_telling_day(plan.trace)
+    rows = plan.trace.loc[f"{when:%Y-%m-%d}" : f"{when:%Y-%m-%d}"]
     day = rows.groupby(pd.DatetimeIndex(rows.index).tz_localize(None).floor("15min")).mean()
     times = pd.DatetimeIndex(day.index)
     hours = (times.hour + times.minute / 60).to_numpy()
     width = float(np.diff(hours).min(initial=1))
     net_kw, grid_kw, cap_kw = day["net_kw"], day["grid_kw"], day["cap_kw"]
-    curves = plan.curves[plan.months.index(study.plant.tariff.billing_month(peak).label)]
+    curves = plan.curves[plan.months.index(study.plant.tariff.billing_month(when).label)]
 
     def draw(bins: "Axes", shapes: "Axes") -> None:
         kept_kw, under_kw = np.minimum(net_kw, grid_kw), np.minimum(net_kw, np.maximum(cap_kw, grid_kw))
@@ -104,7 +113,7 @@ def _bins_chart(plan: YearPlan, study: ContractStudy) -> Chart:
             grid.set_height_ratios([5, 1])
 
     caption = (
-        f"The packing of {peak:%Y-%m-%d}, the day of the highest peak. Each bar is a bin. Among bins of one "
+        f"The packing of {when:%Y-%m-%d}. Each bar is a bin. Among bins of one "
         "price, those under the top of a curve are filled first."
     )
     return Chart(caption, draw, height_inches=4.4, panels=2)

@@ -45,7 +45,7 @@ def test_the_headline_counts_no_penalty_that_nobody_would_pay(ems, meter):
     assert f"The battery saves {result['net_saving']:,.0f} NTD" in printed.stdout
     assert re.search(f"at the same contract +{result['saving']:,.0f}", printed.stdout)
     assert "can't choose one" in printed.stdout
-    assert "Warning: The data covers parts of 2 billing months" in printed.stderr
+    assert "Warning: The data covers part of 2 billing months" in printed.stderr
 
 
 def test_payback_is_on_the_true_saving(ems, meter, tmp_path):

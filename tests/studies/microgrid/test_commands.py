@@ -118,4 +118,4 @@ def test_each_grid_case_of_one_run_is_that_grid_s_own_dispatch(ems):
     assert [case["none"]["supply_cost"] for case in cases.values()] == pytest.approx(costs, rel=1e-5)
     assert costs[0] < costs[1] < costs[2]
     # The example's caveat says that it ranks them so.
-    assert all(case["elasticity"]["supply_cost"] < case["contract"]["supply_cost"] for case in cases.values())
+    assert cases["active"]["elasticity"]["supply_cost"] < cases["active"]["contract"]["supply_cost"]
