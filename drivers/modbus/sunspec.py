@@ -34,3 +34,12 @@ def _find_base(link: ModbusLink) -> int:
         except Refused:
             continue
     raise DriverError(f"{link.label}: no SunSpec marker at 40000, 0 or 50000; is SunSpec switched on?")
+
+
+def describe(link: ModbusLink) -> str:
+    """The maker and the product, from the common model, and the models in the chain."""
+    models = find_models(link)
+    words = link.read(models[1].start + 2, 32) if len(models.get(1, ())) >= 34 else []
+    raw = b"".join(word.to_bytes(2, "big") for word in words).decode("ascii", "replace")
+    names = "".join(each if each.isprintable() else " " for each in f"{raw[:32]} {raw[32:]}").split()
+    return f"{' '.join(names) or 'unnamed'}, SunSpec models {', '.join(map(str, models))}"

@@ -1,0 +1,1 @@
+"""Writes a site file from what InfluxDB and the devices report. It only ever reads from them."""
