@@ -15,6 +15,8 @@ from ems.errors import InputError
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1_000_000
+MOST_FAULTS, LONGEST_FAULT = 20, 600
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){64}""")
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -45,12 +47,26 @@ def load_toml(path: Path, model: type[Model]) -> Model:
     """Validators find the file's folder in `info.context["folder"]`, to resolve relative paths."""
     text = _read_text(path)
     try:
-        return model.model_validate(tomllib.loads(text), context={"folder": path.parent})
+        return model.model_validate(_parse(path, text), context={"folder": path.parent})
+    except ValidationError as error:
+        faults = _root_faults(error.errors())
+        lines = [f"{path}{_describe(fault, model, text)[:LONGEST_FAULT]}" for fault in faults[:MOST_FAULTS]]
+        lines += [f"and {len(faults) - MOST_FAULTS:,} more"] * (len(faults) > MOST_FAULTS)
+        raise InputError("\n".join(lines)) from None
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    too_deep = InputError(f"{path}: keys or lists are nested too deeply")
+    if _ENDLESS_KEY.search(text):  # tomllib's work grows with the square of its length
+        raise too_deep
+    try:
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    except ValidationError as error:
-        faults = (_describe(fault, model, text) for fault in _root_faults(error.errors()))
-        raise InputError("\n".join(f"{path}{fault}" for fault in faults)) from None
+    except ValueError:
+        raise InputError(f"{path}: not valid TOML: a number has thousands of digits") from None
+    except RecursionError:
+        raise too_deep from None
 
 
 def _read_text(path: Path) -> str:
@@ -59,6 +75,8 @@ def _read_text(path: Path) -> str:
             raw = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} is no possible file name") from None
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES:,} bytes")
     is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

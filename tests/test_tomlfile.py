@@ -29,7 +29,11 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline)
         ("[[batteries]]\npower_kw = nan", ", line 2: batteries[1].power_kw: should be a finite number"),
         ("name = 'a'", ": batteries: this key is required"),
         ("version = 2\nnew = 1", ": version 2 is newer than this release reads (1); upgrade campus-ems"),
+        ("version = " + "9" * 5000, ": not valid TOML: a number has thousands of digits"),
+        ("name = " + "[" * 5000, ": keys or lists are nested too deeply"),
+        ("a." * 400_000 + "a = 1", ": keys or lists are nested too deeply"),
     ],
+    ids=lambda text: text[:20],
 )
 def test_a_fault_is_told_once_with_its_place_and_cause(tmp_path, text, message):
     path = tmp_path / "site.toml"
