@@ -106,13 +106,17 @@ BANK = Model(
 )
 INVERTER = Model(
     103,
-    """uint16*4 int16 uint16*6 int16 W:int16/W_SF W_SF:int16 uint16 int16*7 acc32 int16 uint16 int16 uint16
-    int16*8 St:uint16 uint16 uint32*6""",
+    """A:uint16/A_SF AphA:uint16/A_SF AphB:uint16/A_SF AphC:uint16/A_SF A_SF:int16 uint16*3
+    PhVphA:uint16/V_SF PhVphB:uint16/V_SF PhVphC:uint16/V_SF V_SF:int16 W:int16/W_SF W_SF:int16
+    Hz:uint16/Hz_SF Hz_SF:int16 int16*6 acc32 WH_SF:int16 uint16 int16 uint16 int16*3
+    TmpCab:int16/Tmp_SF int16*3 Tmp_SF:int16 St:uint16 uint16 Evt1:uint32 Evt2:uint32 uint32*4""",
 )
 OLDER_STORAGE = Model(
     124,
-    """WChaMax:uint16/WChaMax_SF uint16*2 StorCtl_Mod:uint16 uint16*2 ChaState:uint16/ChaState_SF uint16*2
+    """WChaMax:uint16/WChaMax_SF WChaGra:uint16/WChaDisChaGra_SF WDisChaGra:uint16/WChaDisChaGra_SF
+    StorCtl_Mod:uint16 uint16*2 ChaState:uint16/ChaState_SF uint16*2
     ChaSt:uint16 OutWRte:int16/InOutWRte_SF InWRte:int16/InOutWRte_SF uint16 InOutWRte_RvrtTms:uint16 uint16
-    ChaGriSet:uint16 WChaMax_SF:int16 int16*3 ChaState_SF:int16 int16*2 InOutWRte_SF:int16""",
+    ChaGriSet:uint16 WChaMax_SF:int16 WChaDisChaGra_SF:int16 int16*2 ChaState_SF:int16 int16*2
+    InOutWRte_SF:int16""",
 )
 PV_STRINGS = Model(160, "int16*4 uint32 zero uint16")

@@ -7,7 +7,7 @@ from simulators.battery import Battery
 from simulators.faults import ActiveFaults, Kind
 from simulators.modbus.models import INVERTER, OLDER_STORAGE, PV_STRINGS, common_model, scale_factor_for
 from simulators.modbus.server import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Refusal
-from simulators.modbus.sunspec import Chain
+from simulators.modbus.sunspec import GRID_HZ, PHASE_V, Chain
 from simulators.modbus.words import decode
 
 WRITABLE = ("StorCtl_Mod", "OutWRte", "InWRte", "InOutWRte_RvrtTms", "ChaGriSet")
@@ -73,7 +73,13 @@ class Storage124:
     def _inverter(self) -> dict[str, float]:
         power_kw = self._battery.power_meter.reading.value + self.faults.get(Kind.HYBRID, 0)
         state = INVERTER_FAULT if Kind.TRIP in self.faults else INVERTER_RUNNING
-        return {"W": power_kw * 1000, "W_SF": self._power_sf, "St": state}
+        phase_a = abs(power_kw) * 1000 / 3 / PHASE_V
+        return {
+            **{"W": power_kw * 1000, "W_SF": self._power_sf, "St": state, "Evt1": 0, "Evt2": 0},
+            **{"A": 3 * phase_a, "AphA": phase_a, "AphB": phase_a, "AphC": phase_a, "A_SF": 0},
+            **{"PhVphA": PHASE_V, "PhVphB": PHASE_V, "PhVphC": PHASE_V, "V_SF": 0},
+            **{"Hz": GRID_HZ, "Hz_SF": 0, "WH_SF": 0, "TmpCab": 30, "Tmp_SF": 0},
+        }
 
     def _storage(self) -> dict[str, float]:
         battery = self._battery
@@ -83,5 +89,6 @@ class Storage124:
             "WChaMax": 0 if Kind.ZERO_LIMIT in self.faults else battery.nameplate.power_kw * 1000,
             "ChaState": 100 * battery.soc_meter.reading.value,
             "ChaSt": STORAGE_OFF if Kind.SWITCHED_OFF in self.faults else STORAGE_HOLDING,
+            **{"WChaGra": 20, "WDisChaGra": 20, "WChaDisChaGra_SF": 0},
             **{"WChaMax_SF": self._power_sf, "ChaState_SF": -2, "InOutWRte_SF": RATE_SF},
         }

@@ -49,6 +49,25 @@ revert_timer = { address = 103 }
 heartbeat = { address = 104, maximum = 1 }
 """)
 )
+# After the KACO blueplanet gridsave, with its watchdog and setpoint side by side, and more besides.
+TWO_DEVICES = """
+write_together = true
+power = [
+    { address = 30, type = "float64", unit = "W" },
+    { address = 34, type = "float64", unit = "W", add = true },
+    { address = 38, type = "float64", unit = "W", add = true },
+]
+soc = { device = "bms", address = 5 }
+rating = { address = 20, type = "uint64", unit = "W" }
+local_mode = { address = 0, table = "discrete", values = [1] }
+fault = { address = 5, values = [7] }
+off = { address = 5, other_than = [5, 11] }
+standby = { address = 5, values = [8] }
+start = { address = 4, value = 11, until = { address = 5, values = [5, 11] } }
+revert_timer = { address = 8 }
+setpoint = { address = 9, type = "int16", scale = 0.1, unit = "%" }
+enable = { address = 8, table = "coil", value = 1 }
+"""
 DEVICES = {
     "sunspec": (SunSpecBattery, SUNSPEC),
     "awkward": (PlainBattery, AWKWARD),
@@ -88,7 +107,7 @@ class Tampered:
 
     def __init__(self, unit):
         self.unit, self.faults = unit, {}
-        self.fixed, self.deaf, self.refused = {}, set(), set()
+        self.fixed, self.deaf, self.refused, self.writes = {}, set(), set(), []
 
     def read(self, address, count, function):
         return [
@@ -97,6 +116,7 @@ class Tampered:
         ]
 
     def write(self, address, words):
+        self.writes.append((address, tuple(words)))
         if address in self.refused:
             raise Refusal(ILLEGAL_ADDRESS)
         if address not in self.deaf:

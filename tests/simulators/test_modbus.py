@@ -14,11 +14,12 @@ from simulators.faults import Fault, Kind
 from simulators.modbus import models
 from simulators.modbus.plain import PlainBattery
 from simulators.modbus.server import ModbusServer
+from simulators.modbus.storage_124 import Storage124
 from simulators.modbus.sunspec import SunSpecMeter
 from simulators.modbus.sunspec_battery import SunSpecBattery
 from simulators.profile import Profile
 
-BATTERY, INTEGER_METER, FLOAT_METER, PLAIN = 1, 2, 3, 4
+BATTERY, INTEGER_METER, FLOAT_METER, PLAIN, OLDER = 1, 2, 3, 4, 5
 READ_MARKER = bytes.fromhex("0001 0000 0006 01 03 9c40 0002")
 
 
@@ -33,6 +34,7 @@ def server(campus):
         BATTERY: SunSpecBattery(campus.battery),
         INTEGER_METER: SunSpecMeter(campus.meters["load"], 203),
         FLOAT_METER: SunSpecMeter(campus.meters["grid"], 213),
+        OLDER: Storage124(campus.battery),
         PLAIN: PlainBattery(campus.battery),
     }
     with ModbusServer(units) as server:
@@ -65,9 +67,11 @@ def mbpoll(server, unit, options, *values):
 
 def test_every_point_is_where_sunspec_puts_it_and_the_rest_are_not_implemented(server):
     ours = {model.blank[0]: model for model in vars(models).values() if isinstance(model, models.Model)}
-    found = scan(server, BATTERY) | scan(server, INTEGER_METER) | scan(server, FLOAT_METER)
+    found = (
+        scan(server, OLDER) | scan(server, BATTERY) | scan(server, INTEGER_METER) | scan(server, FLOAT_METER)
+    )
     assert found.pop(1).Md.value == "Simulated meter"
-    assert found.keys() == ours.keys() == {203, 213, 701, 702, 704, 713, 715, 802}
+    assert found.keys() == ours.keys() - {160} == {103, 124, 203, 213, 701, 702, 704, 713, 715, 802}
     for number, model in found.items():
         assert not model.error_info
         filled = {name: point for name, point in model.points.items() if point.value is not None}
