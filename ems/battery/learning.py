@@ -85,6 +85,8 @@ class Learner:
             stretch.discharged_kwh += discharged_kwh
         if not step:
             return False
+        if math.isclose(abs(step), 0.01) and math.isclose(gauge, round(gauge, 2)):
+            gauge -= step / 2  # a gauge in whole percent steps at the same charge, going up or down
         expected, self._unreported_soc = self._unreported_soc, 0.0
         if not stretch or abs(step - expected) > JUMP_SOC + JUMP_SHARE * abs(expected):
             self._open = _Open(time_s, gauge)

@@ -48,7 +48,7 @@ def test_the_others_make_up_for_a_unit_that_drops_out(kind):
 
 
 def test_the_others_make_up_for_a_unit_that_hides_a_shortfall():
-    rig, east, west = two_units()
+    rig, *_ = two_units()
     rig.device.units["east"].declares_derating = False
     rig.inject(Kind.DERATING, "east", amount=0.1)
     assert rig.finish_window().demand_kw < 745
