@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
+from ems.almanac import Almanac
 from ems.battery import Battery
 from ems.tariff import Contract, Tariff
 from ems.tomlfile import Table
@@ -46,3 +47,4 @@ class Plant:
     battery: Battery = field(default_factory=Battery)
     grid: Grid = field(default_factory=Grid)
     planning: Planning = field(default_factory=Planning)
+    almanac: Almanac = field(default_factory=Almanac)

@@ -104,6 +104,3 @@ class SparrowPacking:
         self._best = sparrows(packing.cost, -edge, edge, budget, seed=self._seed, starts=starts).x
         self._seed += 1
         return packing.paths(self._best[None])[0]
-
-
-_room_before = room_before  # until the year search has the new name

@@ -1,105 +1,119 @@
 """What each day was expected to look like at its midnight, from the days before it and no later one."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
-from ems.arrays import Bools, Floats, Ints
+from ems.arrays import Bools, Floats
+from ems.forecast.days import KINDS, SUNDAY, Days
 from ems.forecast.history import zero_where_unknown
 from ems.steps import STEPS_PER_DAY
 
-WORKDAY, SATURDAY, SUNDAY = 0, 1, 2
 RECALLED_DAYS = 42
 OTHER_KIND_WEIGHT = 1e-9  # days of another kind count only until one of the right kind has been seen
 BLEND_RIDGE = 0.02
+YEAR_DAYS = 364  # the same day of the week
+YEARLY_SHARE = 0.15  # of a surprise comes again a year later, as terms and holidays do
+
+Recollection = tuple[Floats, Floats]
+"""By day ahead: profiles of the quantity, the usual one first; and each hint's mean on the usual days."""
 
 
-@dataclass(frozen=True)
-class Calendar:
-    """An element for each day, from the first day of history to the last day forecast."""
+class Baselines:
+    """Keeps what it recalled for each day, so that a new day costs little. Valid until history is revised."""
 
-    weekday: Ints
-    off_peak: Bools
+    def __init__(self) -> None:
+        self._load: dict[int, Recollection] = {}
+        self._pv: dict[int, Recollection] = {}
 
-    @property
-    def kind(self) -> Ints:
-        return np.maximum(self.weekday - 4, WORKDAY)
+    def load_kw(self, days: Days) -> tuple[Floats, Floats]:
+        """By day, the load expected over it and the next days; and its usual load as each kind of day."""
+        profiles, usual_hints = _recalled(self._load, days, _recall_load)
+        is_seen = np.isfinite(days.load_kw).any(axis=1)
+        parts = []
+        for ahead in range(days.days_ahead):
+            usual, latest, slow, that_weekday, *by_kind = profiles[ahead]
+            target = slice(ahead, ahead + len(usual))
+            # Whether the site rests on the tariff's off-peak days is learnt, not assumed.
+            rest = days.off_peak[target, None] * (by_kind[SUNDAY] - usual)
+            clues = [latest - usual, slow - usual, that_weekday - usual, rest]
+            clues += _hint_clues(days.hints[ahead, :, target], usual_hints[ahead], usual)
+            # The first Saturday's miss says nothing about the clues, only that no Saturday had been seen.
+            seen = np.cumsum((days.weekday[: len(usual), None] == np.arange(7)) & is_seen[:, None], axis=0)
+            has_precedent = np.append(0, seen[np.arange(len(usual) - 1), days.weekday[target][1:]]) > 0
+            parts.append(_blend(days.load_kw, usual, clues, ahead, has_precedent[:, None]))
+        if (
+            len(surprise_kw := (days.load_kw - parts[0])[: -YEAR_DAYS + days.days_ahead - 1])
+            >= days.days_ahead
+        ):
+            smooth_kw = np.convolve(
+                zero_where_unknown(surprise_kw[-days.days_ahead :]).ravel(), np.ones(9) / 9, "same"
+            )
+            for part, again_kw in zip(parts, smooth_kw.reshape(len(parts), -1), strict=True):
+                part[-1] += YEARLY_SHARE * again_kw
+        return np.hstack(parts), profiles[0, -len(KINDS) :]
 
-
-class Recall:
-    """Weighted means of the days before each day. The last row of `values` is today."""
-
-    def __init__(self, values: Floats) -> None:
-        self.values = values
-        self.age = np.arange(RECALLED_DAYS, 0, -1)
-        self.day = np.arange(len(values))[:, None] - self.age
-        self._amounts = self._earlier(zero_where_unknown(values))
-        self._known = self._earlier(np.isfinite(values).astype(float))
-
-    def means(self, weights: list[Floats]) -> Floats:
-        """Each weight is by day and earlier day; the result is by weight, day and slot."""
-        stacked = np.stack([np.broadcast_to(each, self.day.shape) for each in weights], axis=1)
-        with np.errstate(invalid="ignore"):
-            return np.moveaxis((stacked @ self._amounts) / (stacked @ self._known), 1, 0)
-
-    @staticmethod
-    def _earlier(rows: Floats) -> Floats:
-        padded = np.vstack([np.zeros((RECALLED_DAYS, STEPS_PER_DAY)), rows[:-1]])
-        return np.lib.stride_tricks.sliding_window_view(padded, RECALLED_DAYS, axis=0).swapaxes(1, 2)
-
-
-def load_baseline(load_kw: Floats, calendar: Calendar, hints: list[Floats], days_ahead: int) -> Floats:
-    """By day, the expected load over that day and the following ones."""
-    recall = Recall(load_kw)
-    earlier = np.maximum(recall.day, 0)
-    kind, weekday = calendar.kind, calendar.weekday
-
-    was_seen = (recall.day >= 0) & (np.isfinite(load_kw).sum(axis=1)[earlier] > 0)
-
-    def like(matches: Bools, half_life_days: float) -> Floats:
-        return (matches + OTHER_KIND_WEIGHT) * 0.5 ** (recall.age / half_life_days)
-
-    parts = []
-    for ahead in range(days_ahead):
-        target = np.arange(len(load_kw)) + ahead
-        same_kind = kind[earlier] == kind[target, None]
-        same_weekday = weekday[earlier] == weekday[target, None]
-        usual, latest, slow, that_weekday, sunday = recall.means(
-            [
-                like(same_kind, 5),
-                like(same_kind, 1),
-                like(same_kind, 20),
-                like(same_weekday, 14),
-                like(kind[earlier] == SUNDAY, 14),
-            ]
-        )
-        # Whether the site rests on the tariff's off-peak days is learnt, not assumed.
-        rest = calendar.off_peak[target, None] * (sunday - usual)
-        clues = [latest - usual, slow - usual, that_weekday - usual, rest]
-        clues += _hint_clues(hints, like(same_kind, 5), target)
-        # The first Saturday's miss says nothing about the clues, only that no Saturday had been seen.
-        has_precedent = (same_weekday & was_seen).any(axis=1)
-        parts.append(_blend(load_kw, usual, clues, ahead, has_precedent[:, None]))
-    return np.hstack(parts)
+    def pv_kw(self, days: Days) -> Floats:
+        """By day, the generation expected over it and the following days."""
+        if not zero_where_unknown(days.pv_kw).any():
+            return np.zeros((len(days.pv_kw), days.days_ahead * STEPS_PER_DAY))
+        profiles, usual_hints = _recalled(self._pv, days, _recall_pv)
+        parts = []
+        for ahead, (usual, latest) in enumerate(profiles):
+            hints = days.hints[ahead, :, ahead : ahead + len(usual)]
+            clues = [latest - usual, *_hint_clues(hints, usual_hints[ahead], usual)]
+            parts.append(np.maximum(_blend(days.pv_kw, usual, clues, ahead), 0))
+        return np.hstack(parts)
 
 
-def pv_baseline(pv_kw: Floats, hints: list[Floats], days_ahead: int) -> Floats:
-    """By day, the expected generation over that day and the following ones."""
-    if not zero_where_unknown(pv_kw).any():
-        return np.zeros((len(pv_kw), days_ahead * STEPS_PER_DAY))
-    recall = Recall(pv_kw)
-    weights = [0.5 ** (recall.age / half_life_days) for half_life_days in (7, 1)]
-    usual, latest = recall.means(weights)
-    parts = []
-    for ahead in range(days_ahead):
-        clues = [latest - usual, *_hint_clues(hints, weights[0], np.arange(len(pv_kw)) + ahead)]
-        parts.append(np.maximum(_blend(pv_kw, usual, clues, ahead), 0))
-    return np.hstack(parts)
+def _recall_load(days: Days, row: int) -> Recollection:
+    earlier, kind = np.arange(max(row - RECALLED_DAYS, 0), row), days.kind
+    targets = np.arange(row, row + days.days_ahead)[:, None]
+    same_kind, same_weekday = kind[earlier] == kind[targets], days.weekday[earlier] == days.weekday[targets]
+    by_kind = [kind[earlier] == each + 0 * targets for each in KINDS]
+    matches = np.stack([same_kind, same_kind, same_kind, same_weekday, *by_kind], axis=1)
+    half_life_days = np.array([5, 1, 20, 14, 5, 14, 14])[:, None]
+    weights = (matches + OTHER_KIND_WEIGHT) * 0.5 ** ((row - earlier) / half_life_days)
+    return _means(weights, days.load_kw[earlier], days.hints[:, :, earlier])
 
 
-def _hint_clues(hints: list[Floats], weight: Floats, target: Ints) -> list[Floats]:
-    """How far each hint is from what it was on the days that make the usual profile."""
-    return [hint[target] - Recall(hint[: len(target)]).means([weight])[0] for hint in hints]
+def _recall_pv(days: Days, row: int) -> Recollection:
+    earlier = np.arange(max(row - RECALLED_DAYS, 0), row)
+    weights = [0.5 ** ((row - earlier) / half_life_days) for half_life_days in (7, 1)]
+    return _means(np.array([weights] * days.days_ahead), days.pv_kw[earlier], days.hints[:, :, earlier])
+
+
+def _recalled(
+    kept: dict[int, Recollection], days: Days, recall: Callable[[Days, int], Recollection]
+) -> Recollection:
+    """With the day as the last axis but one."""
+    for day in [day for day in kept if day < days.first]:
+        del kept[day]
+    span = range(days.first, days.first + len(days.load_kw))
+    for row, day in enumerate(span):
+        if day not in kept:
+            kept[day] = recall(days, row)
+    profiles, hints = (np.array([kept[day][part] for day in span]).transpose(1, 2, 0, 3) for part in (0, 1))
+    return profiles, hints
+
+
+def _means(weights: Floats, values: Floats, hints: Floats) -> Recollection:
+    """`weights` is by day ahead, profile and earlier day."""
+    usual = weights[:, None, :1]
+    with np.errstate(invalid="ignore"):
+        profiles = weights @ zero_where_unknown(values) / (weights @ np.isfinite(values))
+        return profiles, (usual @ zero_where_unknown(hints) / (usual @ np.isfinite(hints)))[:, :, 0]
+
+
+def _hint_clues(hints: Floats, usual_hints: Floats, usual: Floats) -> list[Floats]:
+    """How far each hint is from usual. Its effect may turn with its level, and grow in the busy hours."""
+    clues = []
+    for hint, usual_hint in zip(hints, usual_hints, strict=True):
+        change, level = hint - usual_hint, hint + usual_hint
+        level -= zero_where_unknown(level).sum() / max(np.isfinite(level).sum(), 1)
+        busy = usual - np.fmin.reduce(usual, axis=1, keepdims=True)
+        clues += [change, change * level, change * busy, change * level * busy]
+    return clues
 
 
 def _blend(
@@ -113,9 +127,6 @@ def _blend(
     past = stacked.reshape(len(clues), -1)[:, : len(miss)] * seen
     gram = past @ past.T
     # A clue counts as half proven after three days, and fully after a few weeks.
-    ridge = (
-        np.diag(gram) * (BLEND_RIDGE + 3 * STEPS_PER_DAY / np.maximum(np.count_nonzero(past, axis=1), 1))
-        + 1e-9
-    )
+    ridge = np.diag(gram) * (BLEND_RIDGE + 3 * STEPS_PER_DAY / np.maximum((past != 0).sum(axis=1), 1)) + 1e-9
     weights = np.linalg.solve(gram + np.diag(ridge), past @ np.where(seen, miss, 0))
     return usual + np.tensordot(weights, stacked, axes=1)

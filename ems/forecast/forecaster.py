@@ -7,9 +7,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ems.almanac import Almanac
 from ems.arrays import Floats, Ints
+from ems.forecast.baseline import Baselines
+from ems.forecast.days import Days
 from ems.forecast.history import KEPT_DAYS, History
 from ems.forecast.model import DayModel
+from ems.steps import STEPS_PER_DAY
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,15 @@ class Forecast:
 class Forecaster:
     """Learns again at each midnight, and whenever the history is revised."""
 
-    def __init__(self, history: History, is_off_peak_day: Callable[[date], bool], slots: int) -> None:
-        self._history = history
+    def __init__(
+        self,
+        history: History,
+        is_off_peak_day: Callable[[date], bool],
+        slots: int,
+        almanac: Almanac | None = None,
+    ) -> None:
+        self._history, self._almanac = history, almanac or Almanac()
+        self._baselines = Baselines()
         self._is_off_peak_day = lru_cache(maxsize=2 * KEPT_DAYS)(is_off_peak_day)
         self._slots = slots
         self._model: DayModel | None = None
@@ -46,7 +57,11 @@ class Forecaster:
         model = self._model
         if model is None or (model.today, model.revision) != (today, self._history.revision):
             self._history.forget_old(today)
-            model = self._model = DayModel(self._history, today, self._is_off_peak_day, self._slots)
+            if model is None or model.revision != self._history.revision or today != model.today + 1:
+                self._baselines = Baselines()
+            days_ahead = 1 + -(-self._slots // STEPS_PER_DAY)
+            days = Days.of(self._history, self._almanac, self._is_off_peak_day, today, days_ahead)
+            model = self._model = DayModel(self._history, days, self._baselines, self._slots)
         paths_kw = model.paths_kw(slot, net_kw)
         if slots_ahead is not None:
             paths_kw = paths_kw.take(slots_ahead, axis=1)

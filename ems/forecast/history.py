@@ -25,6 +25,9 @@ class DailySeries:
     def __init__(self) -> None:
         self._days: dict[int, Floats] = {}
 
+    def __bool__(self) -> bool:
+        return bool(self._days)
+
     def day(self, day: int) -> Floats:
         if day not in self._days:
             self._days[day] = np.full(STEPS_PER_DAY, np.nan)
@@ -51,6 +54,8 @@ class History:
         self.announced_kw = DailySeries()
         """The part of the load that an operator said would come, which says nothing of other times."""
         self.hints: dict[str, DailySeries] = {}
+        self.measured: dict[str, DailySeries] = {}
+        """Hints that are known only afterwards."""
         self.revision = 0
         """Rises when more than the latest windows has changed, so that the forecaster learns again."""
 
@@ -62,6 +67,9 @@ class History:
     def ordinary_kw(self, first: int, end: int) -> Floats:
         """By day and slot, the load less what was announced."""
         return self.load_kw.days(first, end) - zero_where_unknown(self.announced_kw.days(first, end))
+
+    def ordinary_day_kw(self, day: int) -> Floats:
+        return self.ordinary_kw(day, day + 1)[0] if self.announced_kw else self.load_kw.day(day)
 
     def net_series_kw(self, first: int, end: int) -> pd.Series:
         """By window. An hour that the clock skips or repeats is left out."""
@@ -89,8 +97,22 @@ class History:
             self._store(self.hints.setdefault(name, DailySeries()), windows)
             self.revision += 1
 
+    def record_measured(self, name: str, start: datetime, value: float) -> None:
+        """Takes the latest value of a hint that was known when a window ended."""
+        if name not in self.measured:
+            self.measured[name] = DailySeries()
+            self.revision += 1
+        day, slot = self.place(start)
+        self.measured[name].day(day)[slot] = value
+
     def forget_old(self, today: int) -> None:
-        for series in (self.load_kw, self.pv_kw, self.announced_kw, *self.hints.values()):
+        for series in (
+            self.load_kw,
+            self.pv_kw,
+            self.announced_kw,
+            *self.hints.values(),
+            *self.measured.values(),
+        ):
             series.forget_before(today - KEPT_DAYS)
 
     def _store(self, series: DailySeries, values: pd.Series) -> None:

@@ -1,18 +1,16 @@
 """One day's model: the baseline, corrected by how the day has gone so far."""
 
-from collections.abc import Callable
-from datetime import date
-
 import numpy as np
 
 from ems.arrays import Floats, Ints
 from ems.forecast.analogues import FEWEST_PATHS, Analogues
-from ems.forecast.baseline import Calendar, load_baseline, pv_baseline
+from ems.forecast.baseline import Baselines
+from ems.forecast.days import Days
 from ems.forecast.history import ENOUGH_OF_A_DAY, History, zero_where_unknown
 from ems.forecast.prior import prior_paths_kw
 from ems.steps import STEPS_PER_DAY
 
-CANDIDATE_DAYS = 256
+CANDIDATE_DAYS = 200
 HALF_LIFE_DAYS = 25
 CLEAR_SKY_DAYS = 21
 # Today is described by how far load and generation have been from the baseline, over these memories.
@@ -21,75 +19,72 @@ PV_MEMORIES_SLOTS = (1, 4, 16)
 
 
 class Misses:
-    """Actual less baseline for one quantity, by day: over the day before, the day, and those after it."""
+    """Actual less baseline for one quantity: on the `past` days, and today as it goes."""
 
-    def __init__(self, actual_kw: Floats, usual_kw: Floats, memories_slots: tuple[float, ...]) -> None:
-        days, days_ahead = len(actual_kw), usual_kw.shape[1] // STEPS_PER_DAY
-        padded_kw = np.vstack([actual_kw, np.full((days_ahead, STEPS_PER_DAY), np.nan)])
-        self.ahead_kw = np.hstack([padded_kw[ahead : ahead + days] for ahead in range(days_ahead)]) - usual_kw
-        before_kw = np.vstack([np.full(STEPS_PER_DAY, np.nan), self.ahead_kw[:-1, :STEPS_PER_DAY]])
-        two_days_kw = np.hstack([before_kw, self.ahead_kw[:, :STEPS_PER_DAY]])
-        self._todays_kw, self._usual_today_kw = two_days_kw[-1], usual_kw[-1, :STEPS_PER_DAY]
-        self._two_days_kw = two_days_kw
+    def __init__(self, actual: Floats, usual: Floats, past: Ints, memories_slots: tuple[float, ...]) -> None:
+        days, days_ahead = len(actual), usual.shape[1] // STEPS_PER_DAY
+        padded = np.vstack([actual, np.full((days_ahead, STEPS_PER_DAY), np.nan)])
+        ahead = np.hstack([padded[ahead : ahead + days] for ahead in range(days_ahead)]) - usual
+        before = np.vstack([np.full(STEPS_PER_DAY, np.nan), ahead[:-1, :STEPS_PER_DAY]])
+        self.ahead = ahead[past]
+        """Over each day and those after it."""
+        self.two_days = zero_where_unknown(np.hstack([before[past], self.ahead[:, :STEPS_PER_DAY]]))
+        """Over the day before and the day itself."""
+        self._todays, self._usual_today = np.tile(before[-1], 2), usual[-1, :STEPS_PER_DAY]
         fading = np.exp(-np.arange(STEPS_PER_DAY)[::-1, None] / np.array(memories_slots))
         self._memory = fading / fading.sum(axis=0)
 
-    def past_clues_kw(self, days: Ints) -> Floats:
-        """By slot, day and memory, the mean miss before the slot."""
-        days_kw = zero_where_unknown(self._two_days_kw[days])
-        return np.array(
-            [days_kw[:, slot : slot + STEPS_PER_DAY] @ self._memory for slot in range(STEPS_PER_DAY)]
-        )
+    def shift(self, by_day: Floats) -> None:
+        """Moves each past day's own misses."""
+        self.ahead[:, :STEPS_PER_DAY] += by_day
+        self.two_days[:, STEPS_PER_DAY:] += by_day
 
-    def todays_clues_kw(self, slot: int, today_kw: Floats) -> Floats:
-        self._todays_kw[STEPS_PER_DAY:] = today_kw - self._usual_today_kw
-        recent_kw = self._todays_kw[slot : slot + STEPS_PER_DAY]
-        known = np.isfinite(recent_kw)
-        return np.where(known, recent_kw, 0) @ self._memory / (known @ self._memory + 1e-3)
+    def clues(self, slot: int, today: Floats) -> tuple[Floats, Floats]:
+        """The mean miss before the slot, by memory: on each past day, and today."""
+        self._todays[STEPS_PER_DAY:] = today - self._usual_today
+        recent = self._todays[slot : slot + STEPS_PER_DAY]
+        known = np.isfinite(recent)
+        todays = np.where(known, recent, 0) @ self._memory / (known @ self._memory + 1e-3)
+        return self.two_days[:, slot : slot + STEPS_PER_DAY] @ self._memory, todays
 
 
 class DayModel:
-    """All that can be learnt before today begins. Arrays have a row a day, and the last row is today."""
+    """All that can be learnt before today begins."""
 
-    def __init__(self, history: History, today: int, is_off_peak_day: Callable[[date], bool], slots: int):
-        self.today, self.revision = today, history.revision
+    def __init__(self, history: History, days: Days, baselines: Baselines, slots: int) -> None:
+        self.today, self.revision = days.first + len(days.load_kw) - 1, history.revision
         self._history, self._slots = history, slots
-        days_ahead = 1 + -(-slots // STEPS_PER_DAY)
-        first = min(history.load_kw.first_day(today), today)
-        dates = [date.fromordinal(day) for day in range(first, today + days_ahead)]
-        calendar = Calendar(np.array([d.weekday() for d in dates]), np.array([*map(is_off_peak_day, dates)]))
-        hints = [hint.days(first, today + days_ahead) for hint in history.hints.values()]
-        load_kw, pv_kw = history.ordinary_kw(first, today + 1), history.pv_kw.days(first, today + 1)
-        load_kw[-1] = pv_kw[-1] = np.nan
-
-        usual_load_kw = load_baseline(load_kw, calendar, hints, days_ahead)
-        usual_pv_kw = pv_baseline(pv_kw, hints, days_ahead)
+        (usual_load_kw, by_kind_kw), usual_pv_kw = baselines.load_kw(days), baselines.pv_kw(days)
         self._usual_net_kw = usual_load_kw[-1] - usual_pv_kw[-1]
         self._usual_pv_kw = np.nan_to_num(usual_pv_kw[-1])
-        clear_sky_kw = 1.05 * np.nan_to_num(pv_kw[-1 - CLEAR_SKY_DAYS :]).max(axis=0)
-        self._clear_sky_kw = np.tile(clear_sky_kw, days_ahead) if clear_sky_kw.any() else None
-        self._load = Misses(load_kw, usual_load_kw, LOAD_MEMORIES_SLOTS)
-        self._pv = Misses(pv_kw, usual_pv_kw, PV_MEMORIES_SLOTS)
+        self._clear_sky_kw = _clear_sky_kw(days)
 
-        net_miss_kw = self._load.ahead_kw - self._pv.ahead_kw
-        past = np.flatnonzero(np.isfinite(net_miss_kw[:, :STEPS_PER_DAY]).mean(axis=1) > ENOUGH_OF_A_DAY)
-        distance = _distance_from_today(
-            past, calendar, zero_where_unknown(usual_load_kw[:, :STEPS_PER_DAY]).max(axis=1)
-        )
+        net_kw, kind = days.load_kw - days.pv_kw, days.kind
+        is_known = np.isfinite(net_kw - (usual_load_kw - usual_pv_kw)[:, :STEPS_PER_DAY])
+        past = np.flatnonzero(is_known.mean(axis=1) > ENOUGH_OF_A_DAY)
+        size_kw = zero_where_unknown(usual_load_kw[:, :STEPS_PER_DAY]).max(axis=1)
+        distance = _distance_from_today(past, days, size_kw)
         nearest = distance.argsort()[:CANDIDATE_DAYS]
         past, self._distance = past[nearest], distance[nearest]
         self.is_learnt = len(past) >= FEWEST_PATHS
-        self._net_miss_kw = zero_where_unknown(net_miss_kw[past])
-        self._pv_miss_kw = zero_where_unknown(self._pv.ahead_kw[past])
-        self._typical_miss_kw = float(np.sqrt(np.sum(self._net_miss_kw**2) / (self._net_miss_kw.size or 1)))
-        # The first clue is the miss in the slot itself, which only a live reading can give for today.
-        clues_kw = [self._net_miss_kw[:, :STEPS_PER_DAY].T[:, :, None], self._load.past_clues_kw(past)]
-        if self._clear_sky_kw is not None:
-            clues_kw.append(self._pv.past_clues_kw(past))
-        self._clues_kw = np.concatenate(clues_kw, axis=2)
-        alike = np.flatnonzero(calendar.kind[: today - first] == calendar.kind[today - first])[-FEWEST_PATHS:]
-        self._like_days_kw = np.tile((load_kw - pv_kw)[alike], days_ahead)
-        self._lowest_kw = float(np.nanmin(load_kw - pv_kw)) if len(past) else -np.inf
+        self._load = Misses(days.load_kw, usual_load_kw, past, LOAD_MEMORIES_SLOTS)
+        self._pv = Misses(days.pv_kw, usual_pv_kw, past, PV_MEMORIES_SLOTS)
+        row = self.today - days.first
+        # Days of another kind are measured against today's, so a Sunday that starts like a workday is seen.
+        self._load.shift(zero_where_unknown(by_kind_kw[kind[past], past] - by_kind_kw[kind[row], past]))
+        self._net_miss_kw = zero_where_unknown(self._load.ahead - self._pv.ahead)
+        self._pv_miss_kw = zero_where_unknown(self._pv.ahead)
+        later_kw = self._net_miss_kw[:, STEPS_PER_DAY:]
+        self._typical_miss_kw = float(np.sqrt(np.sum(later_kw**2) / (later_kw.size or 1)))
+        self._measured = {
+            name: _against_the_day_before(
+                series.days(days.first - 1, self.today + 1), past, self._typical_miss_kw
+            )
+            for name, series in history.measured.items()
+        }
+        alike = np.flatnonzero(kind[:row] == kind[row])[-FEWEST_PATHS:]
+        self._like_days_kw = np.tile(net_kw[alike], days.days_ahead)
+        self._lowest_kw = float(np.nanmin(net_kw)) if len(past) else -np.inf
 
     def paths_kw(self, slot: int, net_kw: float | None) -> Floats:
         usual_kw = self._usual_net_kw[slot : slot + self._slots]
@@ -113,19 +108,15 @@ class DayModel:
 
     def _learnt_misses_kw(self, slot: int, miss_now_kw: float | None) -> Floats:
         ahead, history = slice(slot, slot + self._slots), self._history
-        todays = [
-            np.array([miss_now_kw or 0.0]),
-            self._load.todays_clues_kw(slot, history.ordinary_kw(self.today, self.today + 1)[0]),
-        ]
+        clues = [self._load.clues(slot, history.ordinary_day_kw(self.today))]
+        if miss_now_kw is not None:
+            clues.append((self._net_miss_kw[:, slot, None], np.array([miss_now_kw])))
         if self._clear_sky_kw is not None:
-            todays.append(self._pv.todays_clues_kw(slot, history.pv_kw.day(self.today)))
-        known = slice(miss_now_kw is None, None)
-        analogues = Analogues(
-            self._clues_kw[slot, :, known],
-            np.concatenate(todays)[known],
-            self._distance,
-            self._typical_miss_kw + 1e-9,
-        )
+            clues.append(self._pv.clues(slot, history.pv_kw.day(self.today)))
+        for name, (misses, kw_per_unit) in self._measured.items():
+            clues.append(misses.clues(slot, kw_per_unit * history.measured[name].day(self.today)))
+        past, todays = (np.concatenate(each, axis=-1) for each in zip(*clues, strict=True))
+        analogues = Analogues(past, todays, self._distance, self._typical_miss_kw + 1e-9)
         misses_kw = analogues.paths_kw(self._net_miss_kw[:, ahead])
         if self._clear_sky_kw is not None:
             # Clouds can take no more than all of the generation, nor sunshine give more than a clear sky.
@@ -134,9 +125,7 @@ class DayModel:
         return misses_kw
 
     def _todays_net_kw(self, slot: int) -> Floats:
-        return (
-            self._history.ordinary_kw(self.today, self.today + 1)[0] - self._history.pv_kw.day(self.today)
-        )[:slot]
+        return (self._history.ordinary_day_kw(self.today) - self._history.pv_kw.day(self.today))[:slot]
 
     def _fill_unseen(self, usual_kw: Floats, slot: int, net_kw: float | None) -> Floats:
         """A time of day that has never been seen is taken to be like now, or like the latest known."""
@@ -146,11 +135,30 @@ class DayModel:
         return np.where(np.isnan(usual_kw), net_kw, usual_kw)
 
 
-def _distance_from_today(past: Ints, calendar: Calendar, size_kw: Floats) -> Floats:
-    """Minus the log of a past day's weight: by its kind, the next day's, its age and its expected size."""
-    today, kind = len(size_kw) - 1, calendar.kind
+def _against_the_day_before(values: Floats, past: Ints, typical_miss_kw: float) -> tuple[Misses, float]:
+    """A measured hint's changes, scaled to the size of the load's misses; and that scale."""
+    changes = zero_where_unknown(np.diff(values[:-1], axis=0))
+    kw_per_unit = typical_miss_kw / (np.sqrt(np.sum(changes**2) / (changes.size or 1)) + 1e-9)
+    return Misses(kw_per_unit * values[1:], kw_per_unit * values[:-1], past, (4,)), kw_per_unit
+
+
+def _clear_sky_kw(days: Days) -> Floats | None:
+    """The most that can be generated: the best of recent days, scaled to the sun's height if it is known."""
+    recent_kw = zero_where_unknown(days.pv_kw[-1 - CLEAR_SKY_DAYS :])
+    if not recent_kw.any():
+        return None
+    if days.clear_sky_w_m2 is not None:
+        sun = days.clear_sky_w_m2[: len(days.pv_kw)][-len(recent_kw) :] + 50  # twilight has no exact ratio
+        recent_kw = recent_kw * sun[-1] / sun
+    return np.tile(1.05 * recent_kw.max(axis=0), days.days_ahead)
+
+
+def _distance_from_today(past: Ints, days: Days, size_kw: Floats) -> Floats:
+    """By its kind, its weekday, the next day's kind, its age and its expected size."""
+    today, kind = len(size_kw) - 1, days.kind
     return (
         4.0 * (kind[past] != kind[today])
+        + 0.5 * (days.weekday[past] != days.weekday[today])
         + 0.3 * (kind[past + 1] != kind[today + 1])
         + np.minimum((today - past) / HALF_LIFE_DAYS, 2.5) * np.log(2)  # last year's season still counts
         + 3.0 * np.abs(size_kw[past] - size_kw[today]) / (abs(size_kw[today]) + 1e-9)

@@ -9,8 +9,8 @@ PATHS = 24
 SPREAD = 0.2  # of the net load's size
 MEMORY_SLOTS = 6
 _NORMAL_SCORES = normal_scores(PATHS)[:, None]
-# A surprise may be a short one or a whole day's work: from 4 to 16 hours, shuffled against the scores.
-_LASTS_SLOTS = np.geomspace(16, 64, PATHS)[np.arange(PATHS) * 7 % PATHS, None]
+# A surprise may be a short one or a whole day's work: from 1 to 16 hours, shuffled against the scores.
+_LASTS_SLOTS = np.geomspace(4, 64, PATHS)[np.arange(PATHS) * 7 % PATHS, None]
 
 
 def prior_paths_kw(usual_kw: Floats, todays_misses_kw: Floats, like_days_kw: Floats) -> Floats:

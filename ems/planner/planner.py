@@ -33,7 +33,9 @@ class Planner:
         self._plant, self._history = plant, history
         self._name = plant.planning.dispatcher
         self._horizons = Horizons(plant)
-        self._forecaster = Forecaster(history, plant.tariff.is_off_peak_day, self._horizons.steps)
+        self._forecaster = Forecaster(
+            history, plant.tariff.is_off_peak_day, self._horizons.steps, plant.almanac
+        )
         self._dispatcher = make_dispatcher(self._name, plant.planning.seed)
         self._exact = Exact()
         self._measures_gap = measure_gap and self._name != "lp"

@@ -39,6 +39,15 @@ def in_parallel(jobs: Sequence[Callable[[], Result]], progress: Progress = quiet
 
 def backtests(load: Load, plants: Sequence[Plant], progress: Progress) -> list[pd.DataFrame]:
     """A trace for each plant."""
+    replay = partial(
+        backtest,
+        load.frame,
+        start=load.start,
+        prices=load.prices,
+        events=load.events,
+        hints=load.hints,
+        hints_are_forecast=load.hints_are_forecast,
+    )
     rows = len(load.studied(load.import_kw))
     with tempfile.TemporaryDirectory(prefix="ems-", ignore_cleanup_errors=True) as folder:
         # joblib hands a memory map to its workers by reference, so their counts show here.
@@ -54,7 +63,7 @@ def backtests(load: Load, plants: Sequence[Plant], progress: Progress) -> list[p
         try:
             return in_parallel(
                 [
-                    partial(_run, load.frame, plant, load.start, load.prices, rows_done[number : number + 1])
+                    partial(_run, replay, plant, rows_done[number : number + 1])
                     for number, plant in enumerate(plants)
                 ]
             )
@@ -63,10 +72,8 @@ def backtests(load: Load, plants: Sequence[Plant], progress: Progress) -> list[p
             watcher.join()
 
 
-def _run(
-    frame: pd.DataFrame, plant: Plant, start: pd.Timestamp, prices: pd.DataFrame | None, rows_done: Floats
-) -> pd.DataFrame:
+def _run(replay: Callable[..., pd.DataFrame], plant: Plant, rows_done: Floats) -> pd.DataFrame:
     def count(rows: int) -> None:
         rows_done[0] += rows
 
-    return backtest(frame, plant, start, progress=count, prices=prices)
+    return replay(plant, progress=count)

@@ -6,8 +6,11 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
+from drivers.open_meteo import fetch_weather
+from ems.almanac import Position
 from ems.meterfile.prices import read_price_file
 from ems.site import Site
+from ems.site.almanac import Weather
 from ems.site.meters import Series
 from ems.steps import STEP_S
 from ems.tariff.prices import PRICE_COLUMNS
@@ -17,6 +20,18 @@ from ems.telemetry.influx_tables import read_means
 
 def read_hints(site: Site, start: datetime, end: datetime) -> dict[str, pd.Series]:
     return _read_series(site, {hint.name: hint for hint in site.hints}, start, end)
+
+
+def read_weather(weather: Weather, position: Position, past_days: int) -> dict[str, pd.Series]:
+    """Hints, named apart from the user's own."""
+    api_key = weather.api_key.reveal() if weather.api_key else None
+    found = fetch_weather(
+        weather.url, position.latitude, position.longitude, past_days, api_key, weather.timeout_s
+    )
+    return {
+        f"open-meteo:{name}": pd.Series(values, pd.to_datetime(times_s, unit="s", utc=True))
+        for name, (times_s, values) in found.items()
+    }
 
 
 def read_prices(site: Site, start: datetime, end: datetime) -> pd.DataFrame | None:
@@ -35,10 +50,10 @@ def _read_series(
     site: Site, named: dict[str, Series], start: datetime, end: datetime
 ) -> dict[str, pd.Series]:
     """A mean for each quarter of an hour that has points."""
-    if not named:
+    if not named or not site.influxdb:
         return {}
     found = {}
-    with closing(connect_influx(site, slow=True)) as influx:
+    with closing(connect_influx(site.influxdb, slow=True)) as influx:
         for name, series in named.items():
             rows = read_means(influx, selection(series), start.timestamp(), end.timestamp(), STEP_S)
             times = pd.to_datetime(rows[:, 0].astype(np.int64), unit="s", utc=True).tz_convert(site.zone)

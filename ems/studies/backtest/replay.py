@@ -1,20 +1,22 @@
 """Closed-loop replay: the daemon's own forecaster, planner and control law on a simulated clock."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
 
-from ems.control.law import Situation, Window, decide
-from ems.events import Event, fixed_kw
+from ems.control.law import Situation, decide
+from ems.control.window import Powers, Tally, WindowMeter
+from ems.events import Event, fixed_kw, floor_soc
 from ems.forecast import History
 from ems.plan import Intent
 from ems.planner import Planner
 from ems.plant import Plant
-from ems.steps import STEP_H, STEP_S
+from ems.steps import STEP_S
 from ems.studies.pieces import Pieces, starting_soc
 
 
@@ -25,11 +27,14 @@ def backtest(
     progress: Callable[[int], object] | None = None,
     prices: pd.DataFrame | None = None,
     events: Sequence[Event] = (),
+    hints: pd.DataFrame | None = None,
+    hints_are_forecast: bool = False,
 ) -> pd.DataFrame:
     """Replays `load_kw` and `pv_kw` from `start`; earlier rows are history. The battery idles in gaps.
 
     The controller knows the row that it is in, as it would from the live meter, and no later one.
-    An `ExtraLoad` is only announced: the rows stay as they are.
+    An `ExtraLoad` is only announced: the rows stay as they are. Each column of `hints` is known only
+    once its row has passed, unless they are forecasts.
     `progress` is told how many more rows are done.
     """
     frame = frame[["load_kw", "pv_kw"]].tz_convert(plant.zone)
@@ -37,6 +42,11 @@ def backtest(
     history = History(plant.zone)
     if len(past):
         history.record(Pieces(past.index, frame.index).window_frame(past))
+
+    if hints is not None and hints_are_forecast:
+        for name, hint in hints.items():
+            history.record_hint(str(name), hint)
+    measured = _Measurements(None if hints_are_forecast else hints, history)
 
     pieces = Pieces(ahead.index, frame.index)
     net_kw = ahead["load_kw"] - ahead["pv_kw"]
@@ -50,6 +60,7 @@ def backtest(
     for window, (now, (load_kw, pv_kw)) in enumerate(zip(starts, windows.to_numpy(), strict=True)):
         if window and schedule.month[window] != schedule.month[window - 1]:
             peaks_kw[:] = 0
+        measured.reveal(now)
         intent = planner.intent(now, site.soc, site.first_reading_kw(window), peaks_kw, prices, events)
         demand_kw = site.run_window(window, intent, events)
         period = schedule.demand_period[window]
@@ -61,6 +72,30 @@ def backtest(
     return pieces.trace(net_kw, site.battery_kw, plant.battery)
 
 
+class _Measurements:
+    """Hands the history each hint as it becomes known."""
+
+    def __init__(self, hints: pd.DataFrame | None, history: History) -> None:
+        self._history = history
+        self._waiting: deque[tuple[datetime, dict[Hashable, float]]] = deque()
+        if hints is not None and len(hints) > 1:
+            row, window = hints.index.to_series().diff().min(), pd.Timedelta(seconds=STEP_S)
+            starts = pd.date_range(
+                hints.index[0].tz_convert(UTC).floor(window),
+                hints.index[-1].tz_convert(UTC) + row,
+                freq=window,
+            )
+            # Each window takes the last row that had ended when it did.
+            known = hints.tz_convert(UTC).reindex(starts + window - row, method="ffill", tolerance=row)
+            self._waiting.extend(zip(starts.to_pydatetime(), known.to_dict("records"), strict=True))
+
+    def reveal(self, now: datetime) -> None:
+        while self._waiting and self._waiting[0][0] < now:
+            start, values = self._waiting.popleft()
+            for name, value in values.items():
+                self._history.record_measured(str(name), start, value)
+
+
 class _Site:
     """The meter and the battery, which does at once what the law decides."""
 
@@ -70,6 +105,8 @@ class _Site:
         self._row_sum_kw = np.zeros(len(net_kw))
         self.battery_kw = np.zeros(len(pieces.row))
         self.soc = starting_soc(plant.battery)
+        self._meter = WindowMeter(plant.tariff.window == "rolling")
+        self._meter.resume(Tally(pieces.windows[0].timestamp()))
 
     def first_reading_kw(self, window: int) -> float | None:
         net_kw = float(self._net_kw[self._pieces.of_window(window)[0]])
@@ -77,35 +114,36 @@ class _Site:
 
     def run_window(self, window: int, intent: Intent, events: Sequence[Event]) -> float:
         """Returns the window's demand."""
-        battery, import_kwh, known_s = self._plant.battery, 0.0, 0.0
-        for piece in self._pieces.of_window(window):
-            net_kw, length_s = float(self._net_kw[piece]), float(self._pieces.length_s[piece])
+        battery, meter, pieces = self._plant.battery, self._meter, self._pieces
+        end_s, closed = meter.tally.start_s + STEP_S, None
+        for piece in pieces.of_window(window):
+            net_kw, start_s, length_s = (
+                float(each[piece]) for each in (self._net_kw, pieces.start_s, pieces.length_s)
+            )
             if math.isnan(net_kw):
                 continue
             # Seconds without data are not budget to spend.
-            elapsed_s = float(self._pieces.start_s[piece] % STEP_S)
-            unknown_kwh = min(intent.level_kw, net_kw) * (elapsed_s - known_s) / 3600
-            window_kwh = import_kwh + unknown_kwh
-            if self._plant.tariff.window == "rolling" and math.isfinite(intent.level_kw):
-                # Nor is a quiet start, when the next rolling window will not include it.
-                window_kwh = max(window_kwh, intent.level_kw * elapsed_s / 3600)
+            meter.hold(start_s, Powers(min(intent.level_kw, net_kw), net_kw), measured=False)
             # A row that spans windows keeps one direction, or its mean power would hide the losses.
-            row = self._pieces.row[piece]
+            row = pieces.row[piece]
             now = Situation(
                 net_kw=net_kw,
                 soc=self.soc,
                 hold_s=length_s,
-                window=Window(elapsed_s, window_kwh),
+                window=meter.window,
                 charge_limit_kw=0 if self._row_sum_kw[row] > 0 else math.inf,
                 discharge_limit_kw=0 if self._row_sum_kw[row] < 0 else math.inf,
                 export_limit_kw=self._plant.grid.export_limit_kw,
             )
             if events:
-                middle = datetime.fromtimestamp(self._pieces.start_s[piece] + length_s / 2, UTC)
-                now = replace(now, override_kw=fixed_kw(events, middle))
-            power_kw = self.battery_kw[piece] = decide(battery, now, intent).power_kw
+                middle = datetime.fromtimestamp(start_s + length_s / 2, UTC)
+                now = replace(now, override_kw=fixed_kw(events, middle), floor_soc=floor_soc(events, middle))
+            levels_kw = meter.level_kw(intent.level_kw), meter.level_kw(intent.charge_level_kw)
+            held = Intent(*levels_kw, intent.reserve_soc, intent.power_kw)
+            power_kw = self.battery_kw[piece] = decide(battery, now, held).power_kw
             self._row_sum_kw[row] += power_kw
             self.soc += float(battery.soc_change(power_kw, length_s / 3600))
-            import_kwh += max(net_kw - power_kw, 0) * length_s / 3600
-            known_s += length_s
-        return import_kwh / STEP_H
+            closed = meter.hold(start_s + length_s, Powers(net_kw - power_kw, net_kw))
+        closed = closed or meter.hold(end_s, Powers(0, 0), measured=False)
+        assert closed is not None
+        return closed.least_demand_kw

@@ -1,0 +1,76 @@
+"""Everything that a day's model is made from, a row a day."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from ems.almanac import Almanac, Position
+from ems.arrays import Bools, Floats, Ints
+from ems.forecast.history import KEPT_DAYS, History
+from ems.steps import STEPS_PER_DAY
+
+WORKDAY, SATURDAY, SUNDAY = KINDS = range(3)
+
+_clear_sky_w_m2 = lru_cache(maxsize=2 * KEPT_DAYS)(Position.clear_sky_w_m2)
+
+
+@dataclass(frozen=True)
+class Days:
+    """Rows start with the first day of history. Readings end with today, unknown; the rest looks ahead."""
+
+    first: int
+    days_ahead: int
+    load_kw: Floats
+    pv_kw: Floats
+    weekday: Ints
+    """A day on which the site is closed counts as a Sunday."""
+    off_peak: Bools
+    hints: Floats
+    """By how many days ahead it is looked at, hint, day and slot."""
+    clear_sky_w_m2: Floats | None
+
+    @classmethod
+    def of(
+        cls,
+        history: History,
+        almanac: Almanac,
+        is_off_peak_day: Callable[[date], bool],
+        today: int,
+        ahead: int,
+    ) -> Self:
+        first, end = min(history.load_kw.first_day(today), today), today + ahead
+        dates = [date.fromordinal(day) for day in range(first, end)]
+        load_kw, pv_kw = history.ordinary_kw(first, today + 1), history.pv_kw.days(first, today + 1)
+        load_kw[-1] = pv_kw[-1] = np.nan
+        is_closed = almanac.marks("closure", first, end).all(axis=1)
+
+        known = [hint.days(first, end) for hint in history.hints.values()]
+        occasions = sorted({span.occasion for span in almanac.spans} - {"closure"})
+        known += [almanac.marks(occasion, first, end) for occasion in occasions]
+        clear_sky = None
+        if almanac.position and (pv_kw > 0).any():
+            clear_sky = np.array([_clear_sky_w_m2(almanac.position, day, history.zone) for day in dates])
+            known.append(clear_sky)
+        # Of a measurement, the last whole day stands for the day that is forecast.
+        hints = [
+            known + [each.days(first - lag, end - lag) for each in history.measured.values()]
+            for lag in range(1, ahead + 1)
+        ]
+        return cls(
+            first=first,
+            days_ahead=ahead,
+            load_kw=load_kw,
+            pv_kw=pv_kw,
+            weekday=np.where(is_closed, 6, [day.weekday() for day in dates]),
+            off_peak=np.array([*map(is_off_peak_day, dates)]) & ~is_closed,
+            hints=np.reshape(hints, (ahead, -1, len(dates), STEPS_PER_DAY)),
+            clear_sky_w_m2=clear_sky,
+        )
+
+    @property
+    def kind(self) -> Ints:
+        return np.maximum(self.weekday - 4, WORKDAY)
