@@ -8,10 +8,8 @@ import click
 
 from ems.cli.flags.options import Number
 from ems.daemon.operator.api_client import ApiClient, Document
-from ems.daemon.operator.expected_course import follow
-from ems.daemon.operator.json_documents import VERSION, plain, plan_document
+from ems.daemon.operator.json_documents import VERSION, plan_document
 from ems.daemon.planning.preview import preview_plan
-from ems.daemon.view_builder import site_facts
 from ems.errors import EmsError
 from ems.plant import DISPATCHER_NAMES
 from ems.report.table import Table
@@ -41,11 +39,8 @@ def command(config: Path, dispatcher: str | None, soc_percent: float | None, as_
             site = site.model_copy(
                 update={"planning": site.planning.model_copy(update={"dispatcher": dispatcher})}
             )
-        made, soc, windows = preview_plan(site, None if soc_percent is None else soc_percent / 100)
+        made, _, windows = preview_plan(site, None if soc_percent is None else soc_percent / 100)
         plan = plan_document(made, site.zone)
-        facts = site_facts(site, site.plant())
-        for step, expected in zip(plan["steps"], follow(made, facts, soc), strict=True):
-            step["expected_kw"], step["expected_soc"] = plain(expected, site.zone)
         if windows < WEEK_OF_WINDOWS:
             print_notes([f"There are only {windows / 96:.1f} days of history, so the forecast is rough."])
     if as_json:
@@ -64,7 +59,7 @@ def _daemons_plan(site: Site) -> Document | None:
     client = ApiClient(site)
     with suppress(EmsError):
         client.status()
-        plan: Document | None = client.timeline()["plan"]
+        plan: Document | None = client.read("timeline")["plan"]
         return plan
     return None
 

@@ -12,19 +12,26 @@ from ems.daemon.accounts.bill_so_far import BillSoFar
 from ems.daemon.accounts.bookkeeper import Bookkeeper
 from ems.daemon.devices.meters import Inputs
 from ems.daemon.devices.outputs import Outputs
+from ems.daemon.history.months import MonthReader
 from ems.daemon.mqtt.commands import RemoteCommands
 from ems.daemon.mqtt.payloads import Topics
 from ems.daemon.operator.audit_trail import AuditTrail
+from ems.daemon.operator.desk import Desk
+from ems.daemon.operator.event_calendar import EventCalendar
 from ems.daemon.operator.overrides import Overrides
+from ems.daemon.operator.runaway_stop import RunawayStop
 from ems.daemon.planning.coordinator import Coordinator
+from ems.daemon.planning.measured_battery import MeasuredBattery
 from ems.daemon.planning.usable_battery import Availability
 from ems.daemon.runtime.background import Lanes
 from ems.daemon.runtime.clock import Clock, StepWatch
 from ems.daemon.runtime.ports import Ports
+from ems.daemon.scheduled import ScheduledEvent
 from ems.daemon.state.database import StateDatabase
 from ems.daemon.view import Override, View
 from ems.daemon.view_builder import ViewBuilder, site_facts
-from ems.language import catalogue
+from ems.events import Event, Maintenance, floor_soc
+from ems.language import catalogue, joined
 from ems.site import Site
 
 SOURCE = "the API"
@@ -32,7 +39,7 @@ CLOSE_WITHIN_S = 4.0
 
 
 class Daemon:
-    """`view`, `set_override` and `cancel_override` are for other threads; all else is for the tick's."""
+    """What `Controls` names, and the two override methods, are for other threads; the rest is the tick's."""
 
     def __init__(
         self,
@@ -52,6 +59,8 @@ class Daemon:
         self._audit = audit = AuditTrail(site.zone, plant.battery.power_kw, clock, database)
         audit.close_alarms(stored)
         catalogue("zh-TW")  # read now, and not by the tick at its first alarm
+        facts = site_facts(site, plant, dry_run, simulated)
+        self._calendar = EventCalendar(facts, stored.events, clock, database, audit)
         self._overrides = Overrides(plant.battery.power_kw, clock, database, audit, keeps=not dry_run)
         if stored.override:
             self._overrides.resume(stored.override)
@@ -64,6 +73,7 @@ class Daemon:
         )
         hold_s = max(site.modbus.revert_s if site.modbus else 0, site.mqtt.valid_for_s if site.mqtt else 0)
         self._controller = Controller(plant, wiring, site.control, hold_s, dry_run)
+        self._runaway = RunawayStop(self._controller.runaway, stored.runaway, database, lanes, audit)
         self._books = Bookkeeper(
             plant,
             ports,
@@ -77,18 +87,27 @@ class Daemon:
         if stored.open_window:
             self._controller.meter.resume(stored.open_window)
         self._inputs, self._outputs = Inputs(site, ports, lanes), Outputs(site, ports, lanes, dry_run)
-        own_contract = getattr(site, "contract_without_battery", None) or plant.contract
+        own_contract = site.contract_without_battery or plant.contract
         so_far = BillSoFar(plant, own_contract, database, lanes)
         self._coordinator = Coordinator(
             site, plant, ports, lanes, self._books, audit, self._controller, so_far
         )
-        self._availability, self._alarms = Availability(plant.battery), AlarmBook()
-        facts = site_facts(site, plant, dry_run, simulated)
+        self._measured = MeasuredBattery(plant.battery, database, stored.battery)
+        self._availability, self._alarms = Availability(plant.battery, self._measured), AlarmBook()
         self._views = ViewBuilder(
-            facts, self._controller, self._coordinator, self._books, self._alarms, audit
+            facts,
+            self._controller,
+            self._coordinator,
+            self._books,
+            self._alarms,
+            audit,
+            self._outputs,
+            self._measured,
         )
+        self.desk = Desk(facts, self._overrides, self._calendar, self.view, self._coordinator.price)
+        self.months = MonthReader(site.state_dir, plant, own_contract)
         self._steps = StepWatch(clock)
-        self._starting_until_s, self._was_overridden = -math.inf, False
+        self._starting_until_s = -math.inf
         self.standing_faults: Faults = {}
         """Those that only the process around the daemon can know of."""
         self.url = ""
@@ -120,6 +139,9 @@ class Daemon:
     def cancel_override(self) -> None:
         self._overrides.cancel(SOURCE)
 
+    def clear_stop(self) -> bool:
+        return self._runaway.clear(SOURCE)
+
     def tick(self) -> None:
         """For a stepped daemon, whose readings are there as soon as they are asked for."""
         self.poll()
@@ -137,12 +159,19 @@ class Daemon:
         """`due_s` is when it should have begun, by `time.monotonic()`: a late start counts as work."""
         due_s = time.monotonic() if due_s is None else due_s
         now = self._now()
+        override, events = self._overrides.current(now.timestamp()), self._calendar.pending(now.timestamp())
+        self._coordinator.take_orders(now, events, self._overrides.as_event)
         faults = self._observe(now)
-        override = self._overrides.current(now.timestamp())
-        mode = self._choose_mode(faults, override)
-        command = self._decide(now, mode, faults, override)
-        self._outputs.command(now, command, mode.value)
-        self._report(now, mode, command, faults, override)
+        under_way = [each.asked for each in events if each.asked.covers(now)]
+        if is_away := any(isinstance(each, Maintenance) for each in under_way):
+            faults = without_expected_faults(
+                faults, meters_are_well=self._controller.snapshot.net_kw is not None
+            )
+        is_paused = is_away or (override is not None and override.power_kw is None)
+        mode = self._choose_mode(faults, override, is_paused)
+        command = self._decide(now, mode, faults, override, under_way)
+        self._outputs.command(now, command, mode.value, paused=is_paused)
+        self._report(now, mode, command, faults, override, events)
         self._books.advance(now, self._controller.meter)
         self._views.time_tick(time.monotonic() - due_s)
 
@@ -165,55 +194,71 @@ class Daemon:
         if inverter:
             samples = inverter.take(samples, faults)
         self._ports.history.record(samples)
-        if closed := controller.observe(now_s, samples, faults):
+        closed = controller.observe(now_s, samples, faults)
+        self._runaway.keep()
+        if closed:
             self._coordinator.close_window(closed)
         if now_s not in self._books.ledger.month:
             self._books.ledger.open_month(now_s)
         if Fault.READING_STALE in faults:
-            faults[Fault.READING_STALE] += self._inputs.causes()
+            faults[Fault.READING_STALE] = joined([faults[Fault.READING_STALE], self._inputs.causes()])
         seen = controller.snapshot
         self._books.distrust(now_s, controller.misled_for_s)
-        self._availability.update(
-            self._outputs.battery_status, seen.soc, controller.response.delivers_kw, faults
-        )
+        status = self._outputs.battery_status
+        self._measured.observe(now_s, samples, seen.battery_kw, is_whole=status.capacity_share == 1)
+        self._availability.update(status, seen.soc, controller.response.delivers_kw, faults)
         self._coordinator.advance(now, self._availability.battery, self._inputs.stored_is_fresh)
         self._coordinator.check(now, faults)
         self._books.check(faults)
         return faults
 
-    def _choose_mode(self, faults: Faults, override: Override | None) -> Mode:
+    def _choose_mode(self, faults: Faults, override: Override | None, is_paused: bool) -> Mode:
         if self._coordinator.made and not any(fault.effect is Effect.IDLES for fault in faults):
             self._starting_until_s = -math.inf
-        if self._was_overridden and not override:
-            self._coordinator.replan("an override ended")
-        self._was_overridden = override is not None
         return choose_mode(
             faults,
             starting=self._clock.monotonic() < self._starting_until_s,
-            paused=override is not None and override.power_kw is None,
+            paused=is_paused,
             overridden=override is not None,
         )
 
-    def _decide(self, now: datetime, mode: Mode, faults: Faults, override: Override | None) -> Command:
+    def _decide(
+        self, now: datetime, mode: Mode, faults: Faults, override: Override | None, events: list[Event]
+    ) -> Command:
         orders, status, ledger = None, self._outputs.battery_status, self._books.ledger
+        paid_kw = float(ledger.paid_kw[ledger.month.period_at(now.timestamp())])
         if mode.moves_battery:
-            intent = self._coordinator.intent(now, self._availability.battery)
-            override_kw = override.power_kw if override else None
-            orders = Orders(intent, override_kw, status.charge_limit_kw, status.discharge_limit_kw)
+            intent, override_kw = self._coordinator.intent(paid_kw), override.power_kw if override else None
+            limits_kw = status.charge_limit_kw, status.discharge_limit_kw
+            orders = Orders(intent, override_kw, *limits_kw, floor_soc=floor_soc(events, now))
         command = self._controller.decide(mode, faults, orders)
-        paid_kw = ledger.paid_kw[ledger.month.period_at(now.timestamp())]
+        if mode is Mode.PAUSED and any(isinstance(each, Maintenance) for each in events):
+            command = Command(0.0, "maintenance")
         self._controller.look_ahead(paid_kw, faults)
         self._books.hindrances.note(mode, command, self._controller.snapshot, faults, paid_kw)
         return command
 
     def _report(
-        self, now: datetime, mode: Mode, command: Command, faults: Faults, override: Override | None
+        self,
+        now: datetime,
+        mode: Mode,
+        command: Command,
+        faults: Faults,
+        override: Override | None,
+        events: tuple[ScheduledEvent, ...],
     ) -> None:
         if mode is Mode.STARTING:  # readings that haven't come yet are no news
             faults = {fault: detail for fault, detail in faults.items() if fault.effect is not Effect.IDLES}
-        for alarm in self._alarms.update(now.timestamp(), faults):
-            self._audit.alarm(alarm)
-            self._outputs.alarm(alarm)
+        changes = self._alarms.update(now.timestamp(), faults)
         self._audit.decided(now, mode, command)
-        view = self._views.show(now, mode, command, override, self._outputs.battery_status.soh)
+        view = self._views.show(now, mode, command, override, events)
+        for alarm in changes:
+            self._audit.alarm(alarm, view.advice_on(alarm.fault) or alarm.fault.advice)
+            self._outputs.alarm(alarm)
         self._outputs.report(view, made.brief.now if (made := self._coordinator.made) else now)
+
+
+def without_expected_faults(faults: Faults, meters_are_well: bool) -> Faults:
+    """A battery that is away for maintenance may well be switched off, and nobody need be woken for that."""
+    expected = ("battery_", "soc_", "reading_") if meters_are_well else ("battery_", "soc_")
+    return {fault: detail for fault, detail in faults.items() if not fault.startswith(expected)}

@@ -5,12 +5,16 @@ Times are zone-aware and on the daemon's clock, which may be simulated. None mea
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Protocol
 from zoneinfo import ZoneInfo
 
+from ems.arrays import Floats
 from ems.battery import Battery
+from ems.battery.learning import Learnt
+from ems.battery.units import UnitReport
+from ems.daemon.scheduled import Price, ScheduledEvent
 from ems.plan import Plan
 
 MAX_OVERRIDE_S = 24 * 3600
@@ -65,6 +69,8 @@ class OpenWindow:
     """The average that control defends."""
     contract_kw: float | None
     """Above this, the window's demand period pays for excess. None where the tariff has no contract."""
+    mark_kw: float | None = None
+    """Where the window starts to add to the bill: the contract or the month's peak, or else the level."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -168,16 +174,15 @@ class View:
     past: tuple[ClosedWindow, ...] = ()
     """The last day, oldest first. Windows may be missing."""
     plan: Plan | None = None
+    marks_kw: Floats | None = None
+    """For each step of the plan, as in `OpenWindow`."""
+    events: tuple[ScheduledEvent, ...] = ()
+    """Those under way or still to come, by their start."""
+    event_prices: Mapping[int, Price] = field(default_factory=dict)
+    learnt: Learnt | None = None
+    """The battery as measured, once enough has been."""
+    units: tuple[UnitReport, ...] = ()
+    """Empty at a site with one."""
 
-
-class Controls(Protocol):
-    """The daemon, as the server knows it. Every method is called from another thread than the tick's."""
-
-    def view(self) -> View | None:
-        """The latest view, at once and with no lock; None before the first tick."""
-
-    def set_override(self, power_kw: float | None, duration_s: float) -> Override:
-        """Replaces any other. A power of None pauses. Raises InputError to refuse."""
-
-    def cancel_override(self) -> None:
-        """Ends an override or a pause, if there is one."""
+    def advice_on(self, alarm_name: str) -> str | None:
+        return next((alarm.advice for alarm in self.alarms if alarm.name == alarm_name), None)

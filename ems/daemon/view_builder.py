@@ -1,5 +1,6 @@
 """Makes each tick's view, for the page, the API and MQTT."""
 
+import math
 import time
 from collections import deque
 from datetime import UTC, datetime
@@ -9,9 +10,14 @@ from ems.control.controller import Command, Controller
 from ems.control.modes import Mode
 from ems.control.window import window_start_s
 from ems.daemon.accounts.bookkeeper import Bookkeeper
+from ems.daemon.devices.outputs import Outputs
+from ems.daemon.operator.advice import fitted
 from ems.daemon.operator.audit_trail import AuditTrail
 from ems.daemon.planning.coordinator import Coordinator
+from ems.daemon.planning.measured_battery import MeasuredBattery
+from ems.daemon.scheduled import ScheduledEvent
 from ems.daemon.view import Alarm, Live, OpenWindow, Override, SiteFacts, Tick, View
+from ems.planner.account import UNCHARGED_KW
 from ems.plant import Plant
 from ems.site import Site
 
@@ -33,7 +39,10 @@ class ViewBuilder:
         books: Bookkeeper,
         alarms: AlarmBook,
         audit: AuditTrail,
+        outputs: Outputs,
+        measured: MeasuredBattery,
     ) -> None:
+        self._outputs, self._measured = outputs, measured
         self._facts, self._controller, self._coordinator = facts, controller, coordinator
         self._books, self._alarms, self._audit = books, alarms, audit
         self._durations_s: deque[float] = deque(maxlen=KEPT_DURATIONS)
@@ -50,7 +59,7 @@ class ViewBuilder:
         mode: Mode,
         command: Command,
         override: Override | None,
-        reported_health: float | None,
+        events: tuple[ScheduledEvent, ...],
     ) -> View:
         self._count += 1
         seen, health = self._controller.snapshot, self._books.health
@@ -66,14 +75,18 @@ class ViewBuilder:
             battery_kw=seen.battery_kw,
             grid_kw=seen.grid_kw,
             soc=seen.soc,
-            state_of_health=health.state_of_health(reported_health),
+            state_of_health=health.state_of_health(self._outputs.battery_status.soh),
             cycles=health.usage.cycles,
         )
-        alarms = tuple(
+        raised = (
             Alarm(
                 each.fault.value, datetime.fromtimestamp(each.start_s, UTC), each.message, each.fault.advice
             )
             for each in self._alarms.active.values()
+        )
+        alarms = tuple(
+            fitted(each, live, self._facts.battery, override, [one.asked for one in events])
+            for each in raised
         )
         so_far, made = self._coordinator.bill_so_far, self._coordinator.made
         self.view = View(
@@ -86,16 +99,28 @@ class ViewBuilder:
             self._audit.decisions,
             so_far.past,
             made.plan if made else None,
+            made.marks_kw if made else None,
+            events,
+            self._coordinator.event_prices.by_id,
+            self._measured.learnt,
+            self._outputs.units,
         )
         return self.view
 
     def _open_window(self, now_s: float) -> OpenWindow:
         controller, start_s = self._controller, window_start_s(now_s)
-        tally = controller.meter.tally
+        tally, ledger = controller.meter.tally, self._books.ledger
+        mark_kw, contract_kw = (
+            float(ledger.paid_kw[ledger.month.period_at(now_s)]),
+            ledger.month.contract_kw(now_s),
+        )
+        if contract_kw is None:
+            mark_kw = max(mark_kw, controller.level_kw or math.inf)
         return OpenWindow(
             start=datetime.fromtimestamp(start_s, UTC),
             import_kwh=tally.import_kws / 3600 if tally.start_s == start_s else 0.0,
             projected_kw=controller.heading_kw,
             level_kw=controller.level_kw,
-            contract_kw=self._books.ledger.month.contract_kw(now_s),
+            contract_kw=contract_kw,
+            mark_kw=mark_kw if mark_kw < UNCHARGED_KW else None,
         )

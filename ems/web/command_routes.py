@@ -1,24 +1,31 @@
-"""The routes that command the battery. The guard has already checked the token."""
+"""The routes that command the battery, and those that only ask what a command would cost.
+
+The guard has already checked the token of any request that is not a GET.
+"""
 
 import asyncio
 from collections.abc import Callable
+from functools import partial
 from http import HTTPStatus
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from aiohttp import web
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, RootModel, ValidationError
 
-from ems.daemon.operator.json_documents import VERSION, plain
-from ems.daemon.view import MAX_OVERRIDE_S, Controls
-from ems.errors import EmsError, InputError
+from ems.daemon.controls import Controls
+from ems.daemon.operator.json_documents import VERSION, Document
+from ems.daemon.view import MAX_OVERRIDE_S
+from ems.event_request import read_request
+from ems.language import say
 from ems.web.guards import Refusal
 from ems.web.limits import MAX_BODY_BYTES
 from ems.web.read_routes import current_view
+from ems.web.slow_work import Turns, on_a_thread
 
 BODY_TIMEOUT_S = 5
+SOURCE = "the API"
 
 Body = TypeVar("Body", bound=BaseModel)
-Result = TypeVar("Result")
 
 
 class _Pause(BaseModel):
@@ -31,36 +38,63 @@ class _Override(_Pause):
 
 
 class Commands:
-    def __init__(self, controls: Controls) -> None:
-        self._controls = controls
+    def __init__(self, controls: Controls, turns: Turns) -> None:
+        self._controls, self._turns = controls, turns
 
     def routes(self) -> list[web.RouteDef]:
         return [
             web.put("/api/v1/override", self._override),
             web.put("/api/v1/pause", self._pause),
-            web.delete("/api/v1/override", self._cancel),
+            web.delete("/api/v1/override", self._end_override),
+            web.delete("/api/v1/stop", self._clear_stop),
+            web.get("/api/v1/events", self._list_events),
+            web.post("/api/v1/events", self._schedule),
+            web.delete("/api/v1/events/{id:[0-9]{1,9}}", self._cancel_event),
+            web.get("/api/v1/estimate/override", self._try_override),
+            web.get("/api/v1/estimate/event", self._try_event),
         ]
 
     async def _override(self, request: web.Request) -> web.Response:
         body = await _read(request, _Override)
-        rating_kw = current_view(self._controls).site.battery.power_kw
-        if abs(body.power_kw) > rating_kw:
-            raise Refusal(HTTPStatus.BAD_REQUEST, f"power_kw: beyond the battery's {rating_kw:g} kW")
         return await self._set(body.power_kw, body.duration_s)
 
     async def _pause(self, request: web.Request) -> web.Response:
         return await self._set(None, (await _read(request, _Pause)).duration_s)
 
-    async def _cancel(self, request: web.Request) -> web.Response:
-        await _ask_daemon(self._controls.cancel_override)
-        return web.json_response({"version": VERSION, "override": None})
-
     async def _set(self, power_kw: float | None, duration_s: float) -> web.Response:
-        view = current_view(self._controls)
-        if view.tick.stalled:
-            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, "the control loop has stalled")
-        override = await _ask_daemon(lambda: self._controls.set_override(power_kw, duration_s))
-        return web.json_response({"version": VERSION, "override": plain(override, view.site.zone)})
+        if current_view(self._controls).tick.stalled:
+            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, say("the control loop has stalled"))
+        return await _answer(partial(self._controls.desk.override, power_kw, duration_s, SOURCE))
+
+    async def _end_override(self, request: web.Request) -> web.Response:
+        return await _answer(partial(self._controls.desk.end_override, SOURCE))
+
+    async def _clear_stop(self, request: web.Request) -> web.Response:
+        return await _answer(lambda: {"cleared": self._controls.clear_stop()})
+
+    async def _list_events(self, request: web.Request) -> web.Response:
+        return await _answer(partial(self._controls.desk.events, current_view(self._controls)))
+
+    async def _schedule(self, request: web.Request) -> web.Response:
+        fields = (await _read(request, RootModel[dict[str, Any]])).root
+        return await _answer(lambda: self._controls.desk.schedule(read_request(fields), SOURCE))
+
+    async def _cancel_event(self, request: web.Request) -> web.Response:
+        return await _answer(partial(self._controls.desk.cancel_event, int(request.match_info["id"]), SOURCE))
+
+    async def _try_override(self, request: web.Request) -> web.Response:
+        try:
+            body = (_Override if "power_kw" in request.query else _Pause).model_validate(
+                dict(request.query), strict=False
+            )
+        except ValidationError as error:
+            raise _refusal(error) from None
+        work = partial(self._controls.desk.try_override, getattr(body, "power_kw", None), body.duration_s)
+        return _reply(await self._turns.take(work))
+
+    async def _try_event(self, request: web.Request) -> web.Response:
+        desk, fields = self._controls.desk, dict(request.query)
+        return _reply(await self._turns.take(lambda: desk.try_event(read_request(fields, as_text=True))))
 
 
 async def _read(request: web.Request, model: type[Body]) -> Body:
@@ -72,15 +106,17 @@ async def _read(request: web.Request, model: type[Body]) -> Body:
     except web.HTTPRequestEntityTooLarge:
         raise Refusal(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the limit is {MAX_BODY_BYTES} bytes") from None
     except ValidationError as error:
-        faults = (f"{(fault['loc'] or ['body'])[0]}: {fault['msg']}" for fault in error.errors())
-        raise Refusal(HTTPStatus.BAD_REQUEST, "; ".join(faults)) from None
+        raise _refusal(error) from None
 
 
-async def _ask_daemon(call: Callable[[], Result]) -> Result:
-    """On another thread, since the daemon writes a command to disk before it answers."""
-    try:
-        return await asyncio.to_thread(call)
-    except InputError as error:
-        raise Refusal(HTTPStatus.BAD_REQUEST, str(error)) from None
-    except EmsError as error:
-        raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, str(error)) from None
+def _refusal(error: ValidationError) -> Refusal:
+    faults = (f"{(fault['loc'] or ['body'])[0]}: {fault['msg']}" for fault in error.errors())
+    return Refusal(HTTPStatus.BAD_REQUEST, "; ".join(faults))
+
+
+async def _answer(command: Callable[[], Document]) -> web.Response:
+    return _reply(await on_a_thread(command))
+
+
+def _reply(document: Document) -> web.Response:
+    return web.json_response({"version": VERSION, **document})

@@ -8,7 +8,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ems import __version__
-from ems.daemon.view import Controls, Live, Month, View
+from ems.battery.learning import Learnt
+from ems.battery.units import UnitReport
+from ems.daemon.controls import Controls
+from ems.daemon.view import Live, Month, View
 
 PREFIX = "ems"
 
@@ -31,6 +34,9 @@ class _ViewCollector(Collector):
         families = [*_daemon(view)]
         if not view.tick.stalled:
             families += _live(view.live)
+            families += _units(view.units)
+        if view.learnt:
+            families += _learnt(view.learnt)
         if view.month:
             families += _month(view.month, view.site.currency)
         for family in families:
@@ -73,6 +79,23 @@ def _live(live: Live) -> Iterator[Metric]:
     yield _gauge("battery_cycles", "Equivalent full cycles so far.", live.cycles)
 
 
+def _units(units: tuple[UnitReport, ...]) -> Iterator[Metric]:
+    powers, charges = (
+        {each.name: _watts(each.power_kw) for each in units},
+        {each.name: each.soc for each in units},
+    )
+    yield _gauges("unit_watts", "Each battery unit's measured power.", "unit", powers)
+    yield _gauges("unit_state_of_charge_ratio", "Each battery unit's state of charge.", "unit", charges)
+
+
+def _learnt(learnt: Learnt) -> Iterator[Metric]:
+    yield _gauge("battery_capacity_joules", "The capacity, as measured.", learnt.capacity_kwh * 3.6e6)
+    yield _gauge("battery_round_trip_ratio", "The efficiency, as measured.", learnt.round_trip_efficiency)
+    yield _gauge(
+        "battery_standing_loss_watts", "The loss at rest, as measured.", _watts(learnt.standing_loss_kw)
+    )
+
+
 def _month(month: Month, currency: str) -> Iterator[Metric]:
     peaks = {peak.period: _watts(peak.grid_kw) for peak in month.peaks}
     contracts = {peak.period: _watts(peak.contract_kw) for peak in month.peaks}
@@ -81,7 +104,12 @@ def _month(month: Month, currency: str) -> Iterator[Metric]:
     for name, meaning, money in (
         ("bill", "The bill so far.", month.bill_so_far),
         ("bill_projected", "The bill expected for the whole month.", month.bill_projected),
-        ("saving", "The saving so far against no battery.", month.saving),
+        ("saving", "The saving so far against no battery, at the same contract.", month.saving),
+        (
+            "net_saving",
+            "The saving so far against no battery at its own contract, less wear.",
+            month.net_saving,
+        ),
     ):
         yield _gauges(f"month_{name}", meaning, "currency", {currency: money})
 

@@ -9,6 +9,7 @@ from http import HTTPStatus
 from aiohttp import web
 from prometheus_client import generate_latest
 
+from ems.daemon.controls import Controls
 from ems.daemon.operator.json_documents import (
     VERSION,
     Document,
@@ -16,7 +17,7 @@ from ems.daemon.operator.json_documents import (
     tick_document,
     timeline_document,
 )
-from ems.daemon.view import Controls, View
+from ems.daemon.view import View
 from ems.web.guards import Refusal
 from ems.web.metrics import make_registry
 

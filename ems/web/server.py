@@ -1,4 +1,4 @@
-"""The web server, on a thread of its own. It only ever reads the daemon's latest view."""
+"""The web server, on a thread of its own. It never makes the tick wait."""
 
 import asyncio
 import ipaddress
@@ -12,13 +12,15 @@ from typing import Self
 
 from aiohttp import web
 
-from ems.daemon.view import Controls
+from ems.daemon.controls import Controls
 from ems.errors import EmsError
 from ems.web.assets import asset_routes
 from ems.web.command_routes import Commands
 from ems.web.guards import Guard
+from ems.web.history_routes import HistoryRoutes
 from ems.web.limits import MAX_BODY_BYTES, Connection
 from ems.web.read_routes import Readings
+from ems.web.slow_work import Turns
 
 SHUTDOWN_S = 0.5
 
@@ -33,13 +35,15 @@ class WebServer:
         port: int = 0,
         token: str | None = None,
         allowed_hosts: Iterable[str] = (),
+        routes: Iterable[web.RouteDef] = (),
     ) -> None:
         self.host, self.port = host, port
         guard = Guard(token, [host, *allowed_hosts])
         self._app = web.Application(middlewares=[guard.middleware], client_max_size=MAX_BODY_BYTES)
         self._app.add_routes(Readings(controls, accepts_commands=bool(token)).routes())
-        self._app.add_routes(Commands(controls).routes())
-        self._app.add_routes(asset_routes())
+        self._app.add_routes(Commands(controls, Turns()).routes())
+        self._app.add_routes(HistoryRoutes(controls, Turns()).routes())
+        self._app.add_routes([*routes, *asset_routes()])
         self._stopping: Future[None] = Future()
         self._thread: threading.Thread | None = None
 

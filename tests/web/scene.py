@@ -1,29 +1,40 @@
 """A hand-made view behind a real server, for states that a running daemon can't be put in at will."""
 
 import json
+import tempfile
 import time
 import urllib.error
 import urllib.request
 from dataclasses import replace
 from datetime import datetime, timedelta
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ems.battery import Battery
+from ems.daemon.history.months import MonthReader
+from ems.daemon.operator.audit_trail import AuditTrail
+from ems.daemon.operator.desk import Desk
+from ems.daemon.operator.event_calendar import EventCalendar
+from ems.daemon.operator.overrides import Overrides
+from ems.daemon.scheduled import Price
+from ems.daemon.state.database import StateDatabase
 from ems.daemon.view import (
     ClosedWindow,
     Decision,
     Live,
     Month,
     OpenWindow,
-    Override,
     Peak,
     SiteFacts,
     Tick,
     View,
 )
 from ems.plan import Plan
+from ems.plant import Plant
+from ems.tariff import Contract, load_tariff
+from simulators.clock import SimulatedClock
 
 TOKEN = "correct-horse-battery"
 ZONE = ZoneInfo("Asia/Taipei")
@@ -83,23 +94,37 @@ def afternoon_peak(scale=1.0):
 
 
 class Scene:
-    """Implements `Controls`. It ticks whenever it is looked at, until told to stall."""
+    """Implements `Controls`, with a real desk. It ticks whenever it is looked at, until told to stall."""
 
     def __init__(self):
         self.shown = afternoon_peak()
         self.ticking = True
+        self._folder = tempfile.TemporaryDirectory()
+        folder, site, clock = Path(self._folder.name), self.shown.site, SimulatedClock(NOW.timestamp())
+        self.database = StateDatabase(folder)
+        self.database.load()
+        audit = AuditTrail(ZONE, 1000, clock, self.database)
+        self.overrides = Overrides(1000, clock, self.database, audit, keeps=True)
+        self.calendar = EventCalendar(site, [], clock, self.database, audit)
+        self.desk = Desk(site, self.overrides, self.calendar, self.view, lambda event: Price(12_345.0, 20.0))
+        self.months = MonthReader(folder, Plant(ZONE, load_tariff("ncue-2020"), Contract(regular_kw=745)))
 
     def view(self):
-        if self.shown and self.ticking:
-            return replace(self.shown, tick=replace(self.shown.tick, finished_monotonic_s=time.monotonic()))
-        return self.shown
+        if not self.shown or not self.ticking:
+            return self.shown
+        return replace(
+            self.shown,
+            tick=replace(self.shown.tick, finished_monotonic_s=time.monotonic()),
+            override=self.override,
+            events=self.calendar.pending(NOW.timestamp()),
+        )
+
+    @property
+    def override(self):
+        return self.overrides.current(NOW.timestamp())
 
     def set_override(self, power_kw, duration_s):
-        self.change(override=Override(power_kw, NOW + timedelta(seconds=duration_s)))
-        return self.shown.override
-
-    def cancel_override(self):
-        self.change(override=None)
+        return self.overrides.set(power_kw, duration_s, "a test")
 
     def change(self, **parts):
         self.shown = replace(self.shown, **parts)

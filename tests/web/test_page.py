@@ -5,28 +5,18 @@ from dataclasses import replace
 
 from playwright.sync_api import expect
 
-from ems.control.alarms import Fault
 from ems.control.law import Reason
 from ems.control.modes import Mode
+from ems.daemon.operator.battery_words import MODES, REASONS
 from ems.daemon.view import Alarm, Live, OpenWindow
-from ems.web.assets import FOLDER
 from tests.web.scene import NOW, TOKEN, WINDOW_START, afternoon_peak
 
 MARKUP = '<img src=x onerror="document.title=1">&amp;'
 
 
-def catalogue(language):
-    source = (FOLDER / "text" / f"{language}.js").read_text(encoding="utf-8")
-    return dict(re.findall(r'^  "?([\w.]+)"?:\s+"(.*)",$', source, flags=re.MULTILINE))
-
-
-def test_both_languages_cover_everything_the_daemon_can_say():
-    english, chinese = catalogue("en"), catalogue("zh-TW")
-    kinds = {"mode": Mode, "reason": Reason, "alarm": Fault}
-    assert {f"{kind}.{name}" for kind, names in kinds.items() for name in names} <= set(english)
-    assert set(chinese) == set(english) | {f"advice.{fault}" for fault in Fault}
-    for key, text in english.items():
-        assert set(re.findall("{.*?}", text)) == set(re.findall("{.*?}", chinese[key])), key
+def test_every_mode_and_reason_has_its_words():
+    assert set(Mode) <= set(MODES)
+    assert set(Reason) <= set(REASONS)
 
 
 def test_page_answers_the_three_questions_in_the_sites_zone(scene, server, visit):
@@ -36,22 +26,20 @@ def test_page_answers_the_three_questions_in_the_sites_zone(scene, server, visit
     expect(page.locator("#window-used")).to_have_text("111 of 186 kWh")
     expect(page.locator("#action")).to_have_text("Discharging 103 kW")
     expect(page.locator("#next")).to_contain_text("until 16:00, to shave a forecast peak")
-    expect(page.locator("#saving")).to_have_text("NT$61,250 saved")
+    expect(page.locator("#saving")).to_have_text("61,250 TWD saved")
 
     page.locator("#plots").press("ArrowLeft")
     expect(page.locator("#pointed-at")).to_have_text("Wed 13:45–14:00")
     expect(page.locator("#legend")).to_contain_text("Grid740 kW")
 
     for projected_kw, level_kw, contract_kw, verdict in [
-        (746.0, 744.0, 745.0, "Heading over the contract"),
+        (748.0, 744.0, 745.0, "Heading over the contract"),
         (780.0, 780.0, 745.0, "Over, as planned"),
-        (800.0, None, None, "Heading over the level"),
+        (800.0, 740.0, None, "Heading over the level"),
+        (800.0, None, None, "No demand limit"),
     ]:
         scene.change_live(window=OpenWindow(WINDOW_START, 111.0, projected_kw, level_kw, contract_kw))
         expect(page.locator("#verdict")).to_have_text(verdict)
-
-    scene.change(plan=replace(scene.shown.plan, level_kw=scene.shown.plan.level_kw * float("inf")))
-    expect(page.locator("#verdict")).to_have_text("No demand limit")
 
     scene.stall()
     expect(page.locator("#stale")).to_contain_text("control loop has stalled")
@@ -92,8 +80,10 @@ def test_a_charge_is_set_by_keyboard_with_the_token_from_the_address(scene, serv
     page.locator("#ask-override").focus()
     for key in ["Enter", "ArrowDown", "Tab", "5", "0", "Tab", "3", "0"]:
         page.keyboard.press(key)
-    expect(page.locator("#command-effect")).to_contain_text("Charge at 50 kW until 14:39.")
-    assert scene.shown.override is None
+    expect(page.locator("#command-effect")).to_contain_text(
+        "will charge at 50 kW. No peak is shaved meanwhile"
+    )
+    assert scene.override is None
     page.keyboard.press("Enter")
-    expect(page.locator("#override")).to_contain_text("Override until 14:39: Charging 50 kW")
-    assert scene.shown.override.power_kw == -50
+    expect(page.locator("#override")).to_contain_text("Override until 14:39: asked to charge at 50 kW")
+    assert scene.override.power_kw == -50

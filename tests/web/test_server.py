@@ -17,6 +17,7 @@ COMMANDS = [
     ("PUT", "/api/v1/pause", {"duration_s": 600}),
     ("DELETE", "/api/v1/override", None),
 ]
+SCHEDULING = ("POST", "/api/v1/events", {"kind": "maintenance", "duration_s": 600})
 
 
 def test_status_gives_times_in_the_site_zone_and_unknowns_as_null(scene, server):
@@ -34,15 +35,6 @@ def test_plan_steps_cross_a_clock_change_in_real_quarter_hours(scene, server):
     scene.change(site=replace(scene.shown.site, zone=rome), plan=plan)
     steps = ask(f"{server.url}/api/v1/timeline")[1]["plan"]["steps"]
     assert [step["start"] for step in steps[:2]] == ["2026-10-25T02:45:00+02:00", "2026-10-25T02:00:00+01:00"]
-
-
-def test_the_expected_power_includes_the_shaving_that_the_plan_leaves_to_control(scene, server):
-    plan = scene.shown.plan
-    scene.change(plan=replace(plan, power_kw=0 * plan.power_kw))
-    steps = ask(f"{server.url}/api/v1/timeline")[1]["plan"]["steps"]
-    assert max(step["net_kw"] for step in steps) > 850
-    assert max(step["net_kw"] - step["expected_kw"] for step in steps) == pytest.approx(740, abs=0.001)
-    assert steps[8]["expected_soc"] < steps[0]["expected_soc"] - 0.1
 
 
 def test_timeline_is_serialised_once_until_it_changes(scene, server, monkeypatch):
@@ -74,10 +66,10 @@ def test_override_pause_and_cancel(scene, server):
     replies = [ask(server.url + path, method, body, TOKEN)[1]["override"] for method, path, body in COMMANDS]
     until = "2026-07-15T14:19:00+08:00"
     assert replies == [{"power_kw": 200, "until": until}, {"power_kw": None, "until": until}, None]
-    assert scene.shown.override is None
+    assert scene.override is None
 
 
-@pytest.mark.parametrize(("method", "path", "body"), COMMANDS)
+@pytest.mark.parametrize(("method", "path", "body"), [*COMMANDS, SCHEDULING])
 def test_commands_need_the_token_and_our_own_origin(scene, server, method, path, body):
     standing = scene.set_override(5.0, 60)
     for code, token, headers in [
@@ -91,7 +83,7 @@ def test_commands_need_the_token_and_our_own_origin(scene, server, method, path,
         (403, TOKEN, {"Origin": "http://rebound.example", "Host": "rebound.example"}),
     ]:
         assert ask(server.url + path, method, body, token, **headers)[0] == code
-    assert scene.shown.override is standing
+    assert (scene.override, scene.view().events) == (standing, ())
     assert ask(server.url + path, method, body, TOKEN, Origin=server.url)[0] == 200
 
 
@@ -120,12 +112,12 @@ def test_bad_commands_name_their_fault(scene, server):
         ({"power_kw": 1, "duration_s": 86401}, 400, "86400"),
         ({"power_kw": 1, "duration_s": 60, "force": 1}, 400, "force"),
         (b"\xff{", 400, "body: Invalid JSON"),
-        (b" " * 5000, 413, "1024 bytes"),
+        (b" " * 5000, 413, "4096 bytes"),
     ]:
         answered, reply, _ = ask(f"{server.url}/api/v1/override", "PUT", body, TOKEN)
         assert answered == code
         assert cause in reply["error"]
-    assert scene.shown.override is None
+    assert scene.override is None
 
 
 @pytest.mark.parametrize(("error", "code"), [(InputError("not now"), 400), (EmsError("not now"), 503)])
@@ -133,13 +125,14 @@ def test_the_daemons_refusal_is_passed_on(scene, server, error, code):
     def refuse(*_):
         raise error
 
-    scene.set_override = refuse
+    scene.overrides.set = refuse
     reply = ask(f"{server.url}/api/v1/pause", "PUT", {"duration_s": 60}, TOKEN)
     assert reply[:2] == (code, {"error": "not now"})
 
 
 def test_wrong_tokens_are_slowed_but_reading_goes_on(scene, monkeypatch):
     monkeypatch.setattr(guards, "COMMANDS_PER_S", 0)
+    monkeypatch.setattr(guards, "RETRY_AFTER_S", 0)
     with WebServer(scene, token=TOKEN) as server:
         url = f"{server.url}/api/v1/override"
         codes = [ask(url, "DELETE", token="wrong")[0] for _ in range(guards.COMMAND_BURST + 1)]

@@ -1,6 +1,6 @@
 """The month and the last day as the operator sees them, worked out beside the tick."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from ems.arrays import Floats
 from ems.daemon.accounts.month_peaks import PeakLedger
-from ems.daemon.accounts.savings import Terms, work_out_savings
+from ems.daemon.accounts.savings import Savings, Terms, work_out_savings
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.state.database import StateDatabase
 from ems.daemon.state.rows import MonthRow, WindowRow
@@ -35,6 +35,22 @@ class _Copy:
     rows: dict[int, WindowRow]
     last_day: list[WindowRow]
     prices: pd.DataFrame | None
+
+
+def month_of(
+    label: str, peaks: tuple[Peak, ...], savings: Savings | None, plant: Plant, own_contract: Contract
+) -> Month:
+    if savings is None:
+        return Month(label, peaks)
+    return Month(
+        label,
+        peaks,
+        bill_so_far=savings.bill.total,
+        saving=savings.same_contract_saving,
+        net_saving=savings.net_saving,
+        wear=savings.wear if plant.battery.wear else None,
+        contract_without_battery_kw=None if own_contract == plant.contract else own_contract.regular_kw,
+    )
 
 
 class BillSoFar:
@@ -97,24 +113,14 @@ class BillSoFar:
         own_contract, peaks_kw = self._terms.contract_without_battery, [peak.grid_kw for peak in books.peaks]
         windows = pd.DataFrame(columns, books.times, dtype=float)
         savings = work_out_savings(self._plant, own_contract, windows, np.array(peaks_kw), books.prices)
-        if savings is None:
-            return Month(books.label, books.peaks)
-        actual, known = savings.bill, np.isfinite(books.grid_kw)
-        energy = actual.energy - abs(actual.export_credit or 0)
-        return Month(
-            books.label,
-            books.peaks,
-            bill_so_far=actual.total,
-            bill_projected=actual.total + energy * (1 / known.mean() - 1)
-            if known.sum() >= PROJECT_FROM
-            else None,
-            saving=savings.same_contract_saving,
-            net_saving=savings.net_saving,
-            wear=savings.wear if self._plant.battery.wear else None,
-            contract_without_battery_kw=None
-            if own_contract == self._plant.contract
-            else own_contract.regular_kw,
+        month, known = (
+            month_of(books.label, books.peaks, savings, self._plant, own_contract),
+            np.isfinite(books.grid_kw),
         )
+        if savings is None or known.sum() < PROJECT_FROM:
+            return month
+        energy = savings.bill.energy - abs(savings.bill.export_credit or 0)
+        return replace(month, bill_projected=savings.bill.total + energy * (1 / known.mean() - 1))
 
     def _past(self, books: _Copy) -> tuple[ClosedWindow, ...]:
         if not books.last_day:

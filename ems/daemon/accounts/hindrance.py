@@ -69,10 +69,14 @@ class HindranceWatch:
     def _find(self, mode: Mode, command: Command, seen: Snapshot, faults: Faults) -> Hindrance | None:
         if self._dry_run:
             return Hindrance.DRY_RUN
+        if command.reason == Hindrance.MAINTENANCE:
+            return Hindrance.MAINTENANCE
         if mode in BY_MODE:
             return BY_MODE[mode]
         if is_empty(self._battery, seen.soc):
             return Hindrance.EMPTY
+        if command.reason == Reason.EVENT_RESERVE:
+            return Hindrance.RESERVE
         if Fault.BATTERY_NOT_FOLLOWING in faults:
             return Hindrance.FAULT
         if command.reason == Reason.DEVICE_LIMIT and command.power_kw >= 0:

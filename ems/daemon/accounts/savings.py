@@ -11,7 +11,7 @@ from ems.arrays import Floats
 from ems.plant import Plant
 from ems.tariff import Contract, MonthBill, bill
 from ems.tariff.billing import bill_month
-from ems.tariff.prices import prices_at
+from ems.tariff.prices import PRICE_COLUMNS, prices_at
 
 
 class Terms(BaseModel, frozen=True):
@@ -26,7 +26,7 @@ class Terms(BaseModel, frozen=True):
     def with_prices(self, times: pd.DatetimeIndex, prices: pd.DataFrame | None) -> Self:
         if prices is None:
             return self
-        columns = {name: prices_at(times, prices, name) for name in prices}
+        columns = {name: prices_at(times, prices, name) for name in PRICE_COLUMNS if name in prices}
         listed = {name: np.where(np.isnan(each), None, each).tolist() for name, each in columns.items()}  # type: ignore[call-overload]
         return self.model_copy(update={"prices": listed})
 

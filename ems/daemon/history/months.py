@@ -12,9 +12,11 @@ import pandas as pd
 from ems.arrays import Floats, Ints
 from ems.daemon.accounts.month_peaks import Origin
 from ems.daemon.accounts.savings import Savings, Terms, work_out_savings
+from ems.daemon.scheduled import ScheduledEvent, readable
 from ems.daemon.state.reading import read_state
-from ems.daemon.state.rows import Episode, EventRow, WindowRow
+from ems.daemon.state.rows import Episode, WindowRow
 from ems.errors import InputError
+from ems.events import BASELINE_SEARCH_DAYS, Delivery, DemandResponse
 from ems.language import say
 from ems.plant import Plant
 from ems.steps import STEP_S
@@ -33,7 +35,10 @@ class RecordedMonth:
     windows: pd.DataFrame
     """The columns of `WindowRow`, for every window of the month, in the site's zone. NaN is unknown."""
     episodes: list[Episode]
-    events: list[EventRow]
+    events: list[ScheduledEvent]
+    """Those that touch the month, cancelled ones too."""
+    calls: list[tuple[ScheduledEvent, DemandResponse, Delivery]]
+    """The demand-response calls that ran, each with its baseline, and what was delivered in this month."""
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -108,7 +113,8 @@ class MonthReader:
         month = plant.tariff.calendar.month(key, plant.zone)
         span_s = month.start.timestamp(), month.end.timestamp()
         with read_state(self._folder) as state:
-            rows, episodes, events = state.windows(*span_s), state.episodes(*span_s), state.events(*span_s)
+            rows, episodes = state.windows(*span_s), state.episodes(*span_s)
+            events = readable(row.json for row in state.events(*span_s))
             stored = state.month_terms(month.label)
         windows = _frame(rows, *span_s).tz_convert(plant.zone)
         if stored:
@@ -116,7 +122,20 @@ class MonthReader:
                 terms = Terms.model_validate_json(stored)
                 plant, own_contract = _under(plant, terms), terms.contract_without_battery
                 prices = terms.price_frame(pd.DatetimeIndex(windows.index))
-        return RecordedMonth(month, plant, own_contract, prices, windows, episodes, events)
+        called = [
+            (each, self._with_baseline(each.event))
+            for each in events
+            if isinstance(each.event, DemandResponse)
+        ]
+        calls = [(each, call, call.delivery(windows["grid_kw"])) for each, call in called]
+        return RecordedMonth(month, plant, own_contract, prices, windows, episodes, events, calls)
+
+    def _with_baseline(self, call: DemandResponse) -> DemandResponse:
+        end_s = call.start.timestamp() // STEP_S * STEP_S
+        span_s = end_s - BASELINE_SEARCH_DAYS * 86400, end_s
+        with read_state(self._folder) as state:
+            earlier = _frame(state.windows(*span_s), *span_s)
+        return call.with_baseline(earlier["net_kw"].tz_convert(self.plant.zone))
 
 
 def _under(plant: Plant, terms: Terms) -> Plant:

@@ -41,6 +41,24 @@ class PeakStory:
     hindsight: str
 
 
+def cause_name(cause: str) -> str:
+    return {
+        "within_contract": say("Within the contract"),
+        "paid_elsewhere": say("Already paid for"),
+        "forecast": say("Level raised on a forecast"),
+        "surge": say("Sudden load"),
+        Hindrance.STOPPED: say("Daemon not running"),
+        Hindrance.DRY_RUN: say("Dry run"),
+        Hindrance.FAULT: say("Fault"),
+        Hindrance.PAUSE: say("Paused"),
+        Hindrance.OVERRIDE: say("Override"),
+        Hindrance.MAINTENANCE: say("Maintenance"),
+        Hindrance.RESERVE: say("Reserve"),
+        Hindrance.EMPTY: say("Battery empty"),
+        Hindrance.FULL_POWER: say("At full power"),
+    }[cause]
+
+
 def peak_stories(month: RecordedMonth) -> list[PeakStory]:
     """One for each demand period that is charged and has a peak."""
     periods = np.flatnonzero((month.peaks_kw > 0) & (month.demand_terms.rates_per_kw > 0))

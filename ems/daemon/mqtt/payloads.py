@@ -20,6 +20,7 @@ class Topics:
         root = f"ems/{slug}"
         self.status, self.setpoint, self.state = f"{root}/status", f"{root}/setpoint", f"{root}/state"
         self.plan, self.alarm, self.alarms = f"{root}/plan", f"{root}/alarm", f"{root}/alarms"
+        self.events = f"{root}/events"
         self.command, self.result = f"{root}/command", f"{root}/command/result"
 
 
@@ -53,6 +54,7 @@ def state_payload(view: View) -> str:
         "month_peak_kw": month and max((peak.grid_kw for peak in month.peaks), default=None),
         "bill_so_far": month and month.bill_so_far,
         "saving": month and month.saving,
+        "net_saving": month and month.net_saving,
         "override_kw": override and override.power_kw,
         "override_until": override and override.until,
         "alarms": tuple(alarm.name for alarm in view.alarms),
@@ -69,7 +71,14 @@ def alarms_payload(view: View) -> str:
     return encode(alarms=plain(view.alarms, view.site.zone))
 
 
-def alarm_payload(alarm: Alarm, zone: ZoneInfo) -> str:
+def events_payload(view: View) -> str:
+    events = [each.fields() | {"price": view.event_prices.get(each.id)} for each in view.events]
+    return encode(events=plain(events, view.site.zone))
+
+
+def alarm_payload(alarm: Alarm, view: View) -> str:
+    zone = view.site.zone
+
     def stamp(time_s: float | None) -> str | None:
         return None if time_s is None else plain(datetime.fromtimestamp(time_s, zone), zone)
 
@@ -78,5 +87,5 @@ def alarm_payload(alarm: Alarm, zone: ZoneInfo) -> str:
         since=stamp(alarm.start_s),
         ended=stamp(alarm.end_s),
         message=alarm.message,
-        advice=alarm.fault.advice,
+        advice=view.advice_on(alarm.fault.value) or alarm.fault.advice,
     )

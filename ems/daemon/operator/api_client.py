@@ -4,10 +4,12 @@ import http.client
 import json
 from contextlib import closing
 from typing import Any
+from urllib.parse import urlencode
 
 from drivers.errors import network_cause
 from ems.daemon.state.lock_and_token import find_token
 from ems.errors import EmsError, InputError
+from ems.language import Language, say, translate
 from ems.site import Site
 
 TIMEOUT_S = 10
@@ -20,23 +22,29 @@ Document = dict[str, Any]
 class ApiClient:
     """It uses no proxy and follows no redirect, so the token goes to the daemon and nowhere else."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, site: Site, language: Language = "en") -> None:
+        self._site, self._language = site, language
         self._host, self._port = LOOPBACK.get(site.web.host, site.web.host), site.web.port
         self._place = f"{self._host} port {self._port}"
 
-    def status(self) -> Document:
-        status = self._request("GET", "status")
+    def status(self, headers: dict[str, str] | None = None) -> Document:
+        status = self._request("GET", "status", headers=headers)
         if (name := status.get("site", {}).get("name")) != self._site.name:
             raise EmsError(f"the daemon at {self._place} runs the site {name!r}, not {self._site.name!r}")
         return status
 
-    def timeline(self) -> Document:
-        return self._request("GET", "timeline")
+    def read(self, route: str, **query: Any) -> Document:
+        return self._request("GET", f"{route}?{urlencode(query, errors='replace')}" if query else route)
 
-    def command(self, method: str, route: str, **fields: float) -> Document:
-        self.status()
-        return self._request(method, route, fields, {"Authorization": f"Bearer {find_token(self._site)}"})
+    def command(self, method: str, route: str, **fields: Any) -> Document:
+        """The token also spares the first request the rate limit that strangers share."""
+        try:
+            headers = {"Authorization": f"Bearer {find_token(self._site)}"}
+        except EmsError:
+            self.status()  # that no daemon runs is the likelier cause, and the clearer one
+            raise
+        self.status(headers)
+        return self._request(method, route, fields, headers)
 
     def _request(
         self, method: str, route: str, fields: Document | None = None, headers: dict[str, str] | None = None
@@ -63,5 +71,6 @@ class ApiClient:
             raise EmsError(f"what answers at {self._place} is not a campus-ems daemon")
         if reply.status != http.client.OK:
             kind = InputError if reply.status == http.client.BAD_REQUEST else EmsError
-            raise kind(f"the daemon refused: {document.get('error', reply.reason)}")
+            cause = document.get("words", {}).get(self._language) or document.get("error", reply.reason)
+            raise kind(translate(say("the daemon refused: {cause}", cause=cause), self._language))
         return document

@@ -61,7 +61,7 @@ class AuditTrail:
             self._audited = mode, command.power_kw, monotonic_s
             self._write("setpoint", command.power_kw, f"{mode}: {command.reason}")
 
-    def alarm(self, alarm: Alarm) -> None:
+    def alarm(self, alarm: Alarm, advice: str) -> None:
         name = alarm.fault.value
         # History keeps what was said first: by its end, an alarm's figures are those of its last second.
         first = self._first_messages.setdefault(name, alarm.message)
@@ -71,7 +71,7 @@ class AuditTrail:
         self._database.put(Episode(alarm.start_s, "alarm", name, alarm.end_s, detail=detail))
         if alarm.end_s is None:
             write = log.error if alarm.fault.effect is Effect.IDLES else log.warning
-            write("alarm", name=name, message=alarm.message, advice=alarm.fault.advice)
+            write("alarm", name=name, message=alarm.message, advice=advice)
             self._write("alarm", None, f"{name}: {alarm.message}")
         else:
             log.info("alarm ended", name=name, lasted_s=round(max(alarm.end_s - alarm.start_s, 0)))

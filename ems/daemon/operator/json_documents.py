@@ -6,8 +6,13 @@ from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from ems.daemon.operator.expected_course import follow
+from ems.daemon.operator.battery_words import expected_kw
+from ems.daemon.operator.event_words import describe_event, describe_peak_rise, describe_price
+from ems.daemon.operator.present import describe
+from ems.daemon.operator.wording import IDLE_SHARE, worded
+from ems.daemon.scheduled import Price, ScheduledEvent
 from ems.daemon.view import SiteFacts, Tick, View
+from ems.language import joined
 from ems.plan import Plan
 from ems.steps import STEP_S
 
@@ -34,7 +39,9 @@ def plain(value: Any, zone: ZoneInfo) -> Any:
         return round(float(value), DECIMALS) + 0.0 if math.isfinite(value) else None
     if isinstance(value, datetime):
         return value.astimezone(zone).isoformat(timespec="seconds")
-    if isinstance(value, tuple):
+    if isinstance(value, dict):
+        return {key: plain(item, zone) for key, item in value.items()}
+    if isinstance(value, tuple | list):
         return [plain(item, zone) for item in value]
     if dataclasses.is_dataclass(value):
         return {field.name: plain(getattr(value, field.name), zone) for field in dataclasses.fields(value)}
@@ -42,30 +49,45 @@ def plain(value: Any, zone: ZoneInfo) -> Any:
 
 
 def status_document(view: View) -> Document:
-    parts = ("live", "override", "alarms", "month", "decisions")
+    parts = ("live", "override", "alarms", "month", "decisions", "learnt", "units")
+    tone, sentences = describe(view)
     return {
         "version": VERSION,
         "site": _site_document(view.site),
         "tick": tick_document(view.tick),
         **{part: plain(getattr(view, part), view.site.zone) for part in parts},
+        "events": [event_document(each, view.event_prices.get(each.id), view.site) for each in view.events],
+        "tone": tone,
+        "words": worded(sentences),
     }
 
 
 def timeline_document(view: View) -> Document:
-    zone, plan = view.site.zone, None
-    if view.plan is not None:
-        plan = plan_document(view.plan, zone)
-        for step, expected in zip(plan["steps"], follow(view.plan, view.site, view.live.soc), strict=True):
-            step["expected_kw"], step["expected_soc"] = plain(expected, zone)
+    zone = view.site.zone
+    plan = view.plan and plan_document(view.plan, zone)
     return {"version": VERSION, "past": plain(view.past, zone), "plan": plan}
 
 
+def event_document(scheduled: ScheduledEvent, price: Price | None, site: SiteFacts) -> Document:
+    costs = [
+        describe_price(scheduled.asked, price, site.currency),
+        describe_peak_rise(price, IDLE_SHARE * site.battery.power_kw),
+    ]
+    words = {
+        "what": describe_event(scheduled, site.zone, site.currency),
+        "cost": joined(costs) if scheduled.cancelled_s is None else "",
+    }
+    return plain(scheduled.fields() | {"price": price}, site.zone) | {"words": worded(words)}
+
+
 def plan_document(plan: Plan, zone: ZoneInfo) -> Document:
-    columns = [plain(tuple(getattr(plan, name).tolist()), zone) for name in PLAN_COLUMNS]
+    arrays = {name: getattr(plan, name) for name in PLAN_COLUMNS}
+    arrays |= {"expected_kw": expected_kw(plan), "expected_soc": plan.soc}
+    columns = [plain(each.tolist(), zone) for each in arrays.values()]
     steps = [
         {
             "start": plain(datetime.fromtimestamp(plan.start.timestamp() + step * STEP_S, zone), zone),
-            **dict(zip(PLAN_COLUMNS, row, strict=True)),
+            **dict(zip(arrays, row, strict=True)),
         }
         for step, row in enumerate(zip(*columns, strict=True))
     ]

@@ -9,6 +9,7 @@ from ems.daemon.state.database import StateDatabase
 from ems.daemon.state.rows import Episode, StoredOverride
 from ems.daemon.view import MAX_OVERRIDE_S, Override
 from ems.errors import InputError
+from ems.events import FixedPower
 from ems.language import say
 
 FACT = "override"
@@ -26,6 +27,8 @@ class Overrides:
         self._lock = threading.Lock()
         self._current: Override | None = None
         self._episode: Episode | None = None
+        self.as_event: FixedPower | None = None
+        """The current one, for the planner."""
         self._ends_monotonic_s = 0.0
 
     def resume(self, stored: StoredOverride) -> None:
@@ -67,6 +70,8 @@ class Overrides:
     def _begin(self, stored: StoredOverride, duration_s: float) -> Override:
         self._ends_monotonic_s = self._clock.monotonic() + duration_s
         self._current = Override(stored.power_kw, datetime.fromtimestamp(stored.until_s, UTC))
+        begun = datetime.fromtimestamp(stored.until_s - duration_s, UTC)
+        self.as_event = FixedPower(begun, self._current.until, stored.power_kw or 0.0)
         kind = "pause" if stored.power_kw is None else "override"
         self._episode = Episode(stored.set_s, kind, stored.source, stored.until_s, stored.power_kw)
         self._database.put(self._episode)
@@ -74,7 +79,7 @@ class Overrides:
 
     def _end(self, why: str) -> None:
         self._close_episode()
-        self._current = self._episode = None
+        self._current = self._episode = self.as_event = None
         self._database.put_fact(FACT, None)
         self._audit.override_ended(why)
 

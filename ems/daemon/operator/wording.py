@@ -1,9 +1,12 @@
 """Quantities and names as an operator reads them, on the page, in the terminal and in messages."""
 
 import math
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
 
 from ems.control.alarms import Fault
-from ems.language import say
+from ems.language import in_each_language, say
 
 UNKNOWN = "–"
 # The battery counts as idle within this share of its rating.
@@ -44,3 +47,20 @@ def period_name(name: str) -> str:
         "off_peak": say("Off-peak"),
     }
     return names.get(name, name.replace("_", " "))
+
+
+def near(time: datetime, now: datetime, zone: ZoneInfo) -> str:
+    """As short as it can be without being mistaken for another day."""
+    time, now = time.astimezone(zone), now.astimezone(zone)
+    if time.date() == now.date():
+        return f"{time:%H:%M}"
+    if abs(time - now).days < 5:
+        return say("{time:%a %H:%M}", time=time)
+    return say("{time:%d %b %H:%M}", time=time)
+
+
+def worded(text: Any) -> Any:
+    """For a JSON document: each text, however deep in lists and objects, becomes one in each language."""
+    if isinstance(text, dict):
+        return {key: worded(each) for key, each in text.items()}
+    return [worded(each) for each in text] if isinstance(text, list) else in_each_language(text)

@@ -18,11 +18,15 @@ from ems.daemon.accounts.bookkeeper import Bookkeeper
 from ems.daemon.accounts.month_peaks import Origin, starts_s
 from ems.daemon.operator.audit_trail import AuditTrail
 from ems.daemon.planning.current_plan import Brief, CurrentPlan, Made
+from ems.daemon.planning.event_prices import EventPrices
 from ems.daemon.planning.history_reader import Archive, Reading
 from ems.daemon.planning.prices_and_hints import Outlook
 from ems.daemon.runtime.background import Lanes
 from ems.daemon.runtime.ports import Ports
 from ems.daemon.runtime.timers import Schedule
+from ems.daemon.scheduled import Price, ScheduledEvent
+from ems.events import Event, FixedPower
+from ems.language import say
 from ems.plan import Intent
 from ems.plant import Plant
 from ems.site import Site
@@ -46,6 +50,9 @@ class Coordinator:
         self._current = CurrentPlan(plant, site.size_kw, lanes, self._announce)
         self._archive = Archive(site, ports, lanes, self._take_history)
         self._outlook = Outlook(site, lanes, self._take_outlook)
+        self.event_prices = EventPrices(lanes, self.price)
+        self._brief: Brief | None = None
+        self._orders: list[tuple[Event, bool]] = []
         self._history_is_live = False
         self._metered_s: deque[float] = deque(maxlen=STEPS_PER_DAY)
         self.bill_so_far, self._zone = bill_so_far, plant.zone
@@ -81,6 +88,21 @@ class Coordinator:
             self._metered_s.append(window.start_s)
             self._current.teach(methodcaller("record_window", start, load_kw, window.pv_kw))
 
+    def price(self, event: Event) -> Price | None:
+        """From any thread but the tick's."""
+        return self._current.price(self._brief, event) if self._brief else None
+
+    def take_orders(
+        self, now: datetime, scheduled: tuple[ScheduledEvent, ...], override: FixedPower | None
+    ) -> None:
+        """Plans anew when one is given, begins or ends."""
+        events = [each.asked for each in scheduled] + ([override] if override else [])
+        if (orders := [(each, each.covers(now)) for each in events]) != self._orders:
+            self._orders = orders
+            self.replan("an override or an event changed")
+        if self.made and self.made.brief.events == tuple(events):
+            self.event_prices.advance(scheduled)
+
     def advance(self, now: datetime, battery: Battery, history_is_live: bool) -> None:
         now_s, ledger, seen = now.timestamp(), self._books.ledger, self._controller.snapshot
         history_is_live &= seen.net_kw is not None
@@ -93,18 +115,24 @@ class Coordinator:
         if seen.soc is not None and self._books.health.usage.soc is None:
             self._books.health.note(seen.soc)
         self._current.note_load(now_s, seen.net_kw)
-        if seen.soc is not None and self._archive.has_begun:
-            self._current.advance(now, battery, partial(self._brief, now, battery))
+        if seen.soc is not None:
+            net_kw, events = self._current.recent_net_kw, tuple(event for event, _ in self._orders)
+            self._brief = Brief(
+                now, seen.soc, net_kw, ledger.peaks_kw, ledger.paid_kw, battery, self._outlook.prices, events
+            )
+            if self._archive.has_begun:
+                self._current.advance(self._brief)
         self.bill_so_far.advance(now_s, ledger, self._outlook.prices)
 
-    def intent(self, now: datetime, battery: Battery) -> Intent:
-        return self._current.intent(now, partial(self._brief, now, battery))
+    def intent(self, paid_kw: float) -> Intent:
+        assert self._brief is not None  # or a fault would have idled the battery
+        return self._current.intent(self._brief, paid_kw)
 
     def check(self, now: datetime, faults: Faults) -> None:
         self._current.check(now, faults)
         self._outlook.check(faults)
         if trouble := self._archive.trouble:
-            faults.setdefault(self._history_fault, trouble)
+            faults.setdefault(self._history_fault, say("History cannot be read: {cause}", cause=trouble))
 
     def _highest_forecast_kw(self) -> float | None:
         """The most that the plan allows for, until midnight."""
@@ -113,11 +141,6 @@ class Coordinator:
         start = self.made.plan.start.astimezone(self._zone)
         steps_left = STEPS_PER_DAY - (3600 * start.hour + 60 * start.minute) // STEP_S
         return float(self.made.plan.net_high_kw[:steps_left].max())
-
-    def _brief(self, now: datetime, battery: Battery) -> Brief:
-        soc, ledger, net_kw = self._controller.snapshot.soc, self._books.ledger, self._current.recent_net_kw
-        assert soc is not None
-        return Brief(now, soc, net_kw, ledger.peaks_kw, ledger.paid_kw, battery, self._outlook.prices)
 
     def _announce(self, made: Made) -> None:
         self._audit.planned(made.plan, made.why, made.took_s)

@@ -1,6 +1,7 @@
 """Keeps a plan at hand: the planner's, failing that its last one, and failing that the plain rule's."""
 
 import math
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -16,10 +17,13 @@ from ems.battery import Battery
 from ems.control.alarms import Fault, Faults
 from ems.control.warning import plan_warning
 from ems.daemon.runtime.background import Errand, Lanes
+from ems.daemon.scheduled import Price
+from ems.events import BASELINE_SEARCH_DAYS, DemandResponse, Event, FixedPower
 from ems.forecast import History
 from ems.language import say
 from ems.plan import Intent, Plan
 from ems.planner import Planner, plain_plan
+from ems.planner.account import UNCHARGED_KW
 from ems.plant import Plant
 from ems.steps import STEP_S
 
@@ -30,6 +34,7 @@ RECENT_S = 30.0
 # The net load is a surprise when it has moved by this share of the site's size since the last plan.
 SURPRISE_SHARE, SURPRISE_EVERY_S = 0.1, 60.0
 MAX_LESSONS = 1000
+PRICE_WAIT_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,12 @@ class Brief:
     paid_kw: Floats
     battery: Battery
     prices: pd.DataFrame | None
+    events: tuple[Event, ...]
+
+    @property
+    def arguments(self) -> tuple[datetime, float, float | None, Floats, Battery, pd.DataFrame | None]:
+        """As every way of planning takes them."""
+        return self.now, self.soc, self.net_kw, self.peaks_kw, self.battery, self.prices
 
 
 @dataclass(frozen=True)
@@ -51,7 +62,10 @@ class Made:
     brief: Brief
     why: str
     took_s: float
+    marks_kw: Floats
+    """Where each step starts to pay for excess."""
     warning: str | None = None
+    is_plain: bool = False
 
 
 class CurrentPlan:
@@ -60,11 +74,12 @@ class CurrentPlan:
         self._size_kw = size_kw
         self._errand = Errand(lanes, "planner", PATIENCE_S, LONGEST_WAIT_S)
         self._lessons: deque[Callable[[History], object]] = deque(maxlen=MAX_LESSONS)
-        # These two belong to the planner's lane.
+        self._fallback = Errand(lanes, "fallback", PATIENCE_S)
+        self._lock = threading.Lock()  # for the next two, which the tick never touches
         self._history = History(plant.zone)
         self._planner: Planner | None = None
         self._wanted: str | None = None
-        self._afresh = self._is_plain = False
+        self._afresh = False
         self._recent_s = -math.inf
         self.recent_net_kw: float | None = None
         self.made: Made | None = None
@@ -86,29 +101,43 @@ class CurrentPlan:
             )
         self._recent_s = now_s
 
-    def advance(self, now: datetime, battery: Battery, brief: Callable[[], Brief]) -> None:
+    def advance(self, brief: Brief) -> None:
         """Starts a plan if one is wanted."""
-        if not self._wanted and self.made and not self._is_plain:
-            self._wanted = self._surprise(now, battery, self.made)
+        if not self._wanted and self.made and not self.made.is_plain:
+            self._wanted = self._surprise(brief.now, brief.battery, self.made)
         if self._wanted and self._errand.ready:
-            work = partial(self._plan, brief(), self._wanted, self._afresh)
+            work = partial(self._plan, brief, self._wanted, self._afresh)
             self._wanted, self._afresh = None, False
             self._errand.attempt(work, self._adopt)
         elif self._errand.trouble and self._errand.ready:
             self._wanted = "retry"
 
-    def intent(self, now: datetime, brief: Callable[[], Brief]) -> Intent:
-        if (made := self.made) and (intent := made.plan.intent_at(now)):
-            age_s = now.timestamp() - made.plan.start.timestamp()
-            if age_s < (STEP_S if self._is_plain else LAST_PLAN_S):
-                return intent
-        given, began_s = brief(), time.perf_counter()
-        plan = plain_plan(
-            self._plant, now, given.soc, given.net_kw, given.peaks_kw, given.battery, given.prices
-        )
-        self._adopt(Made(plan, given, "no other plan is at hand", time.perf_counter() - began_s))
-        self._is_plain = True
-        return plan.intent(0)
+    def intent(self, brief: Brief, paid_kw: float) -> Intent:
+        """With no plan it asks for the plain rule's, and meanwhile only holds what is paid for."""
+        made = self.made
+        if made is None or not self._serves(made, brief):
+            self._fallback.attempt(partial(self._plan_plainly, brief), self._adopt_plain)
+        intent = made and made.plan.intent_at(brief.now)
+        return intent or Intent(paid_kw if paid_kw < UNCHARGED_KW else math.inf, 0.0, 0.0, 0.0)
+
+    def price(self, brief: Brief, event: Event) -> Price | None:
+        """From any thread but the tick's. None while there is no planner, or it is busy for long."""
+        if not self._lock.acquire(timeout=PRICE_WAIT_S):
+            return None
+        try:
+            if self._planner is None:
+                return None
+            replaced = FixedPower if isinstance(event, FixedPower) else ()
+            others = [each for each in brief.events if each is not event and not isinstance(each, replaced)]
+            (cost,) = self._planner.event_costs(*brief.arguments, others, [event])
+            target_kw = None
+            if isinstance(event, DemandResponse):
+                today = self._history.place(brief.now)[0]
+                net_kw = self._history.net_series_kw(today - BASELINE_SEARCH_DAYS, today + 1)
+                target_kw = event.with_baseline(net_kw).target_kw
+            return Price(cost.cost, cost.peak_rise_kw, target_kw)
+        finally:
+            self._lock.release()
 
     def check(self, now: datetime, faults: Faults) -> None:
         if trouble := self._errand.trouble:
@@ -132,26 +161,45 @@ class CurrentPlan:
         is_too_soon = why == last.why and (now - last.brief.now).total_seconds() < SURPRISE_EVERY_S
         return None if is_too_soon else why
 
+    def _serves(self, made: Made, brief: Brief) -> bool:
+        age_s = brief.now.timestamp() - made.plan.start.timestamp()
+        if made.is_plain:
+            return 0 <= age_s < STEP_S and made.brief.events == brief.events
+        return 0 <= age_s < LAST_PLAN_S
+
     def _adopt(self, made: Made) -> None:
-        self.made, self._is_plain = made, False
+        self.made = made
         self._announce(made)
 
+    def _adopt_plain(self, plain: Made) -> None:
+        if self.made is None or not self._serves(
+            self.made, plain.brief
+        ):  # the planner's may have come meanwhile
+            self._adopt(plain)
+
+    def _plan_plainly(self, brief: Brief) -> Made:
+        began_s, plan = time.perf_counter(), plain_plan(self._plant, *brief.arguments, brief.events)
+        took_s, marks_kw = time.perf_counter() - began_s, self._marks_kw(plan, brief)
+        return Made(plan, brief, "no other plan is at hand", took_s, marks_kw, is_plain=True)
+
     def _plan(self, brief: Brief, why: str, afresh: bool) -> Made:
-        began_s = time.perf_counter()
-        while self._lessons:
-            self._lessons.popleft()(self._history)
-        # One that throws is not kept: whatever broke it may be in its state.
-        planner, self._planner = self._planner, None
-        if planner is None or afresh:
-            planner = Planner(self._plant, self._history, measure_gap=True)
-        plan = planner.plan(brief.now, brief.soc, brief.net_kw, brief.peaks_kw, brief.battery, brief.prices)
-        _require_numbers(plan)
-        self._planner = planner
-        warning = plan_warning(plan, brief.battery, brief.soc, self._marks_kw(plan, brief), self._plant.zone)
-        return Made(plan, brief, why, time.perf_counter() - began_s, warning)
+        with self._lock:
+            began_s = time.perf_counter()
+            while self._lessons:
+                self._lessons.popleft()(self._history)
+            # One that throws is not kept: whatever broke it may be in its state.
+            planner, self._planner = self._planner, None
+            if planner is None or afresh:
+                planner = Planner(self._plant, self._history, measure_gap=True)
+            plan = planner.plan(*brief.arguments, brief.events)
+            _require_numbers(plan)
+            self._planner = planner
+        marks_kw = self._marks_kw(plan, brief)
+        warning = plan_warning(plan, brief.battery, brief.soc, marks_kw, self._plant.zone)
+        return Made(plan, brief, why, time.perf_counter() - began_s, marks_kw, warning)
 
     def _marks_kw(self, plan: Plan, brief: Brief) -> Floats:
-        """Where each step starts to pay for excess. With no contract, only passing the level is news."""
+        """With no contract, only passing the level is news."""
         plant = self._plant
         if not plant.tariff.contract_kinds:
             return plan.level_kw

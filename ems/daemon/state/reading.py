@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from ems.daemon.state.rows import AuditEntry, Episode, EventRow, Stored, WindowRow
 from ems.daemon.state.schema import FILE_NAME, VERSION, episodes_in_audit, version_of
@@ -32,6 +33,10 @@ class StateReader:
             parts["events"] = sorted({*newest, *last})
             parts["open_alarms"] = self._query("SELECT * FROM episodes WHERE end_s IS NULL").fetchall()
         return Stored(windows=self.recent_windows(), **parts)
+
+    def fact(self, name: str) -> Any:
+        row = self._query("SELECT json FROM facts WHERE name = ?", (name,)).fetchone()
+        return row and json.loads(row[0])
 
     def recent_windows(self) -> dict[int, WindowRow]:
         rows = self._query("SELECT * FROM windows ORDER BY start_s DESC LIMIT ?", (RECENT_WINDOWS,))

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from ems.control.runaway import Reversal
 from ems.control.window import Tally
 
 
@@ -82,6 +83,7 @@ class Stored(BaseModel):
     # The rest are rows of the table of facts, under these names.
     open_window: Tally | None = None
     override: StoredOverride | None = None
+    runaway: Reversal | None = None
     usage: Usage = Usage()
     lost_before_s: float = 0.0
     alive_s: float = 0.0

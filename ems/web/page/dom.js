@@ -13,11 +13,19 @@ export function element(tag, className, ...children) {
   return made;
 }
 
+/** Replaces only the children that differ, so that the keyboard's focus stays where it is. */
 export function showChildren(id, children) {
-  const old = byId(id).children;
-  const same = old.length === children.length && children.every((child, at) => child.isEqualNode(old[at]));
-  if (!same) byId(id).replaceChildren(...children);
+  const old = [...byId(id).children];
+  children.forEach((child, at) => {
+    if (!old[at]) byId(id).append(child);
+    else if (!child.isEqualNode(old[at])) old[at].replaceWith(child);
+  });
+  for (const child of old.slice(children.length)) child.remove();
 }
+
+/** From pairs of a name and a value. */
+export const figures = (...pairs) =>
+  element("dl", "", ...pairs.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]));
 
 /** Puts each of a bar's fills and marks at its value; those without one are hidden. */
 export function placeOnBar(bar, values, full) {

@@ -23,18 +23,11 @@ export function makeFormats(site, language) {
   };
   const hourAndMinute = { hour: "2-digit", minute: "2-digit" };
   const clock = times(hourAndMinute);
-  const day = times({ dateStyle: "short" });
-  const dayAndClock = times({ weekday: "short", ...hourAndMinute });
-  const dateAndClock = times({ month: "short", day: "numeric", ...hourAndMinute });
-
-  function money(amount, decimals) {
-    // A tariff may name its money freely, and Intl takes only ISO codes.
-    const isCode = /^[A-Z]{3}$/.test(site.currency);
-    const style = isCode ? { style: "currency", currency: site.currency } : {};
-    const digits = { minimumFractionDigits: Math.min(decimals, 2), maximumFractionDigits: decimals };
-    const text = amount.toLocaleString(language, { ...style, ...digits });
-    return isCode ? text : `${text} ${site.currency}`;
-  }
+  const dates = (options) => times({ timeZone: "UTC", ...options });
+  const longDate = dates({ weekday: "short", year: "numeric", month: "short", day: "numeric" });
+  const spans = { 4: dates({ year: "numeric" }), 7: dates({ year: "numeric", month: "long" }), 10: longDate };
+  const sortable = new Intl.DateTimeFormat("sv", { timeZone: site.zone, dateStyle: "short", timeStyle: "short" });
+  const unit = (name, count) => count.toLocaleString(language, { style: "unit", unit: name, maximumFractionDigits: 1 });
 
   return {
     /** Half of the last digit shown: a smaller difference would read as none. */
@@ -43,16 +36,23 @@ export function makeFormats(site, language) {
     kw: orUnknown((value) => `${quantity(value)}\u00a0kW`),
     kwh: orUnknown((value) => `${quantity(value)}\u00a0kWh`),
     percent: orUnknown((fraction) => `${Math.round(fraction * 100)}%`),
-    money: orUnknown((amount) => money(amount, Math.abs(amount) < 1000 ? 2 : 0)),
-    price: orUnknown((amount) => `${money(amount, 3)}/kWh`),
-    clock,
-    dayAndClock,
-    weekday: times({ weekday: "short" }),
-    full: times({ weekday: "short", month: "short", day: "numeric", ...hourAndMinute, second: "2-digit" }),
-    /** As short as it can be without being mistaken for another day. */
-    near(time, now) {
-      if (day(time) === day(now)) return clock(time);
-      return Math.abs(time - now) < 5 * 86400 ? dayAndClock(time) : dateAndClock(time);
+    finePercent: orUnknown((fraction) => `${(fraction * 100).toFixed(1)}%`),
+    money: orUnknown((amount) => `${fixed[amount && Math.abs(amount) < 100 ? 2 : 0].format(amount)}\u00a0${site.currency}`),
+    price: orUnknown((amount) => `${+amount.toFixed(3)}\u00a0${site.currency}/kWh`),
+    duration(lengthS) {
+      if (lengthS < 90) return unit("second", Math.round(lengthS));
+      return lengthS < 5400 ? unit("minute", Math.round(lengthS / 60)) : unit("hour", lengthS / 3600);
     },
+    zone: site.zone,
+    clock,
+    weekday: times({ weekday: "short" }),
+    dayAndClock: times({ weekday: "short", ...hourAndMinute }),
+    dateAndClock: times({ weekday: "short", month: "short", day: "numeric", ...hourAndMinute }),
+    full: times({ weekday: "short", month: "short", day: "numeric", ...hourAndMinute, second: "2-digit" }),
+    forInput: (time) => sortable.format(time * 1000).replace(" ", "T"),
+    // These three take days as they fall in UTC.
+    date: dates({ month: "short", day: "numeric" }),
+    longDate,
+    span: (label) => spans[label.length](seconds(label)),
   };
 }

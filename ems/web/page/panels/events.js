@@ -1,44 +1,58 @@
-// The standing override, the alarms and the recent decisions.
+// The standing override, the alarms, the scheduled events and the recent decisions.
 
 import { byId, element, show, showChildren } from "../dom.js";
 import { seconds } from "../format.js";
-import { nameOf, say, translated } from "../text/index.js";
-import { describeAction, describeReason } from "./battery.js";
+import { pick, say } from "../text.js";
 
-const DECISIONS_SHOWN = 8;
-
-export function showOverride({ site, live, override }, formats) {
+export function showOverride({ override, words }) {
   byId("override").hidden = !override;
-  if (!override) return;
-  const values = {
-    until: formats.near(seconds(override.until), seconds(live.time)),
-    action: describeAction(override.power_kw, site, formats, 0),
-  };
-  show("override-text", say(override.power_kw == null ? "pause.standing" : "override.standing", values));
+  show("override-text", pick(words.override));
 }
 
-export function showAlarms({ live, alarms, stale }, formats) {
-  const notices = alarms.map(({ name, since, message, advice }) => {
-    const time = say("alarms.since", { time: formats.near(seconds(since), seconds(live.time)) });
-    const heading = element("p", "", element("strong", "", nameOf("alarm", name)), ` · ${time}`);
-    const whatToDo = element("p", "", translated(`advice.${name}`, advice));
+function commandButton(text, data, { stale, accepts_commands: acceptsCommands }) {
+  const button = Object.assign(element("button", "", text), { disabled: stale, hidden: !acceptsCommands });
+  Object.assign(button.dataset, data);
+  return button;
+}
+
+export function showAlarms(state) {
+  const { live, words, stale } = state;
+  const notices = Object.entries(words.alarms).map(([name, { heading, since, message, advice }]) => {
+    const title = element("p", "", element("strong", "", pick(heading)), ` · ${pick(since)}`);
+    const lines = element("div", "", title, element("p", "", pick(message)), element("p", "advice", pick(advice)));
+    const remedy = name === "runaway" ? [commandButton(say("Clear the stop…"), { ask: "clear-stop" }, state)] : [];
     const tone = live.mode === "idle" || name === "demand_warning" ? "bad" : "warn";
-    return element("div", `notice ${tone}`, element("div", "", heading, element("p", "", message), whatToDo));
+    return element("div", `notice ${tone}`, lines, ...remedy);
   });
   showChildren("alarms", notices);
-  show("alarm-count", stale || alarms.length ? "" : say("alarms.none"));
+  show("alarm-count", stale || notices.length ? "" : say("No alarms"));
 }
 
-export function showDecisions({ site, live, decisions }, formats) {
-  const rows = decisions.slice(-DECISIONS_SHOWN).map(({ time, mode, reason, power_kw: powerKw }) => {
-    const why = describeReason(reason, powerKw, site);
-    return element(
+export function showEvents(state) {
+  const rows = state.events.map(({ id, start, note, words }) => {
+    const what = pick(words.what);
+    const hasBegun = seconds(start) <= seconds(state.live.time);
+    const lines = [
+      element("p", "", hasBegun ? element("span", "chip warn", say("Under way")) : "", what),
+      element("p", "note", note),
+      element("p", "muted", pick(words.cost)),
+    ];
+    const cancel = commandButton(say("Cancel…"), { ask: "unschedule", id, what }, state);
+    return element("li", "", element("div", "", ...lines), cancel);
+  });
+  showChildren("events", rows);
+  byId("no-events").hidden = rows.length > 0;
+}
+
+export function showDecisions({ words }) {
+  const rows = words.decisions.map(({ time, action, why }) =>
+    element(
       "li",
       "",
-      element("span", "muted", formats.near(seconds(time), seconds(live.time))),
-      element("span", "", describeAction(powerKw, site, formats, 0)),
-      element("span", "muted", mode === "normal" ? why : `${nameOf("mode", mode)} · ${why}`),
-    );
-  });
+      element("span", "muted", pick(time)),
+      element("span", "", pick(action)),
+      element("span", "muted", pick(why)),
+    ),
+  );
   showChildren("decisions", rows.reverse());
 }
