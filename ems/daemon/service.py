@@ -1,5 +1,6 @@
 """The daemon as a process: its lock and its page, the one-second beat, signals and the watchdog."""
 
+import gc
 import signal
 import threading
 import time
@@ -83,6 +84,9 @@ class Service:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._note_signal)
         site = load_site(self._path, wired=True)
+        # A full collection stops every thread, and would spend most of its time on what the imports made.
+        gc.collect()
+        gc.freeze()
         with ExitStack() as running:
             daemon = running.enter_context(open_daemon(site, dry_run=self._dry_run))
             while True:

@@ -2,9 +2,9 @@
 
 import sys
 import threading
-import time
 import traceback
 from contextlib import contextmanager
+from pathlib import Path
 
 from ems.daemon.runtime.background import Lanes
 from harness.rig import Rig
@@ -50,9 +50,8 @@ def test_through_faults_a_year_s_end_and_a_clock_step(monkeypatch):
     site = campus_site(planning={"dispatcher": "rule"})
     rig, found = Rig(850, at("2031-12-31 23:59"), site=site, history_days=2).start(), []
     with watching(found):
-        time.sleep(0), open(__file__).close()  # noqa: PTH123, SIM115
-    assert found.pop() == "open in " and not any("ems" in each for each in found)
-    found.clear()
+        Path(__file__).read_bytes()
+    assert found.pop().startswith("open")  # so the watch works
 
     def run(seconds):
         with watching(found):

@@ -45,14 +45,15 @@ def july(tmp_path_factory):
 
 
 def test_the_figures_are_those_worked_out_by_hand(july):
-    """223.6 NTD a kW in summer; excess costs twice that up to a tenth of the contract, then three times."""
+    """223.6 NTD a kW in summer; excess costs that for 5% of the contract, twice for 5%, then three times."""
     figures = july.to_json()
-    assert (figures["bill"]["basic"], figures["bill"]["excess"]) == pytest.approx((700 * 223.6, 230 * 223.6))
+    assert (figures["bill"]["basic"], figures["bill"]["excess"]) == pytest.approx((700 * 223.6, 195 * 223.6))
     peak, off_peak = sorted(set(july.month.schedule.buy_per_kwh))[::-2]
     energy = 100 * peak - 100 / 0.75 * off_peak
-    assert figures["net_saving"] == pytest.approx((900 - 700 - 230) * 223.6 + energy, abs=1)
+    assert figures["net_saving"] == pytest.approx((900 - 700 - 195) * 223.6 + energy, abs=1)
     assert figures["same_contract_saving"] == pytest.approx(300 * 223.6 + energy, abs=1)
-    assert figures["best_saving"] > 200 * 223.6 and figures["share_of_best"] < 0
+    assert figures["best_saving"] > 200 * 223.6  # with no excess at all
+    assert figures["share_of_best"] == pytest.approx(figures["net_saving"] / figures["best_saving"])
     assert (july.moved_kwh(1), july.moved_kwh(-1)) == pytest.approx((100, 100 / 0.75))
     assert figures["peaks"][0]["start"] == "2025-07-15T14:00:00+08:00"
 
@@ -84,7 +85,7 @@ def test_a_wrong_zone_shows_in_the_periods_and_a_gap_is_no_wrong_ratio(july):
     by_day = grid_kw + 200 * ((grid_kw.index.hour >= 8) & (grid_kw.index.hour < 13))
     tariff, contract = july.month.plant.tariff, Contract(regular_kw=700)
     true, shifted = (
-        bill(each, tariff, contract).months[0] for each in (by_day, by_day.shift(32).fillna(500))
+        bill(each, tariff, contract).months[0] for each in (by_day, by_day.shift(48).fillna(500))
     )
     theirs = UtilityFigures(sum(true.import_kwh.values()), kwh_by_period=true.import_kwh)
     assert list(compare(shifted, theirs).findings) == ["clock"]
@@ -97,8 +98,8 @@ def test_the_contract_is_judged_only_on_a_whole_year(site, july):
     for month in range(1, 13):
         record(site, f"2025-{month:02}")
     review = work_out(Order(site, site.state_dir, "2025-12")).contract
-    assert (review.verdict, review.best.contract.regular_kw) == ("change", 800)
-    assert review.present.total - review.best.total == pytest.approx(130 * (4 * 223.6 + 8 * 166.9), abs=12)
+    assert (review.verdict, review.best.contract.regular_kw) == ("change", 762)  # 800 / 1.05
+    assert review.present.total - review.best.total == pytest.approx(95 * (4 * 223.6 + 8 * 166.9), abs=12)
     happy = replace(review, present=review.best)
     assert (happy.verdict, replace(happy, with_hindsight=review.best).verdict) == ("might_lower", "keep")
 
@@ -125,7 +126,7 @@ def test_a_saving_that_counts_avoidable_penalties_says_so(tmp_path):
     site = write_site(tmp_path, SITE.replace("contract_without", "# "))
     record(site, "2025-07")
     summary = write(Order(site, site.state_dir, "2025-07")).summary
-    assert re.search(r"it would be 900 kW, and the saving -6,\d{3} NTD", summary)
+    assert re.search(r"it would be 858 kW, and the saving 1,29\d NTD", summary)
 
 
 @pytest.mark.parametrize(
@@ -145,7 +146,7 @@ def test_bad_input_is_refused(site, report, flags, words):
 
 def test_a_recipient_gets_it_from_another_process(july):
     message = statement_message(july.order, "2025-07", "en")
-    assert message.title == "<i>A&B</i>: statement for 2025-07" and "the battery lost 6," in message.body
+    assert message.title == "<i>A&B</i>: statement for 2025-07" and "the battery saved 1,29" in message.body
     assert message.attachment[0] == "statement-2025-07.html" and "<svg" in message.attachment[1]
 
 
