@@ -5,6 +5,7 @@ import sqlite3
 import stat
 import threading
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -116,3 +117,18 @@ def test_another_site_s_copy_is_refused(copy, tmp_path):
         run(restore, "--from", copy, other)
     with pytest.raises(EmsError, match="no state to copy"):
         run(backup, "--out", tmp_path / "new", other)
+
+
+def test_going_back_gives_the_first_release_its_state_as_it_left_it(tmp_path, state_folder):
+    def contents():
+        with closing(sqlite3.connect(state_folder / "state.sqlite")) as database:
+            dump = [line for line in database.iterdump() if "lost_before_s" not in line]
+            return database.execute("PRAGMA user_version").fetchone()[0], dump
+
+    shutil.copytree(Path(__file__).parents[1] / "released/state-1/campus", state_folder)
+    before = contents()
+    run(backup, "--out", tmp_path / "copy")
+    Rig(500).start().daemon.stop()
+    assert contents()[0] > before[0] == 1
+    run(restore, "--from", tmp_path / "copy")
+    assert contents() == before

@@ -16,7 +16,8 @@ from typing import Any
 from ems.errors import EmsError
 from ems.language import say
 
-NICENESS = 10
+# Below the daemon, but not so far that a busy gateway would hold up a warning.
+NICENESS = 3
 ROOT = Path(__file__).parents[3]
 
 
