@@ -29,6 +29,7 @@ from ems.notifications.wording import statement_message
 from ems.site import Site, load_site
 from ems.statement.order import Order
 from ems.web.server import WebServer
+from ems.web.statement_route import Statements
 
 TICK_S = 1.0
 # Meters tend to report on the second. Asking a little later finds that point, and not the one before.
@@ -54,9 +55,10 @@ def open_daemon(
     with sole_owner(site.state_dir):
         daemon = Daemon(site, ports, clock, stepped=stepped, dry_run=dry_run, simulated=simulated)
         web, blank = site.web, Order(site, site.state_dir, simulated=simulated)
+        routes = Statements(blank).routes()
         with (
             Notifier(site, daemon, partial(statement_message, blank), Lanes(clock, stepped=False)),
-            WebServer(daemon, web.host, web.port, operator_token(site), web.allowed_hosts) as server,
+            WebServer(daemon, web.host, web.port, operator_token(site), web.allowed_hosts, routes) as server,
         ):
             daemon.url = server.url
             _warn_of_tariff(site, clock)

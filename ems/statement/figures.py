@@ -67,6 +67,7 @@ class Statement:
             "cycles": month.cycles,
             "wear": savings.wear,
             "life_used": self.life_used,
+            "calls": [{"id": scheduled.id, **asdict(delivery)} for scheduled, _, delivery in month.calls],
             "contract": self.contract and self.contract.to_json(),
             "utility": self.utility and asdict(self.utility),
         }

@@ -37,6 +37,7 @@ def _page(statement: Statement) -> Page:
         statement.utility and money_sections.utility_section(statement, statement.utility),
         running_sections.peak_section(statement),
         running_sections.battery_section(statement),
+        running_sections.event_section(statement),
         statement.contract and money_sections.contract_section(statement, statement.contract),
     ]
     return Page(

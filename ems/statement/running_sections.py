@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from ems.daemon.operator.event_words import describe_delivery, describe_event
 from ems.daemon.operator.wording import alarm_heading, kw, money, period_name, quantity
 from ems.language import joined, say
 from ems.report import Chart, Section, Table, number, percent
@@ -49,12 +50,39 @@ def battery_section(statement: Statement) -> Section:
     return Section(say("The battery"), blocks)
 
 
+def event_section(statement: Statement) -> Section | None:
+    month = statement.month
+    zone, currency = month.plant.zone, month.plant.tariff.currency
+    delivered = {
+        scheduled.id: describe_delivery(delivery, currency) for scheduled, _, delivery in month.calls
+    }
+    paragraphs: list[str] = [
+        joined(
+            [
+                describe_event(each, zone, currency),
+                say("It was cancelled part-way.") if each.event != each.asked else "",
+                delivered.get(each.id, ""),
+                say("Note: {note}", note=each.request.note) if each.request.note else "",
+            ]
+        )
+        for each in month.events
+        if each.event
+    ]
+    if month.calls:
+        earned = money(sum(delivery.reward - delivery.penalty for *_, delivery in month.calls), currency)
+        paragraphs.append(
+            say(
+                "Rewards less penalties come to {money}. That is in neither the bill nor the saving.",
+                money=earned,
+            )
+        )
+    return Section(say("Scheduled events"), paragraphs) if paragraphs else None
+
+
 def _interruptions(statement: Statement) -> list[list[str]]:
     month = statement.month
-    start_s, end_s = (
-        month.month.start.timestamp(),
-        month.windows["start_s"][month.windows["origin"].notna()].max() + STEP_S,
-    )
+    recorded_s = month.windows["start_s"][month.windows["origin"].notna()]
+    start_s, end_s = month.month.start.timestamp(), recorded_s.max() + STEP_S
     names = {"pause": say("Paused by an operator"), "override": say("Overridden by an operator")}
     spans_s = defaultdict(list)
     for each in month.episodes:

@@ -109,7 +109,7 @@ def _meter_findings(bill: MonthBill, utility: UtilityFigures) -> dict[str, str]:
         return {}
     window = say(
         "The energy agrees, but the utility saw a peak of {theirs} where we saw {ours}. Its windows probably "
-        "start at other moments than ours, or roll: set the window's offset, or demand_window, in the "
+        "start at other moments than ours, or roll: set window_offset_s or demand_window, in the "
         "site file.",
         theirs=kw(theirs_kw),
         ours=kw(ours_kw),

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from ems.language import Sentence, in_each_language
 from ems.web.limits import RateLimit
 
 REQUESTS_PER_S, REQUEST_BURST = 200, 2000
@@ -102,4 +103,5 @@ class Guard:
 
 
 def _error(status: int, cause: str) -> web.Response:
-    return web.json_response({"error": cause}, status=status)
+    words = {"words": in_each_language(cause)} if isinstance(cause, Sentence) else {}
+    return web.json_response({"error": cause, **words}, status=status)

@@ -22,7 +22,7 @@ def write_site(folder, text=SITE):
 
 
 def record(site, month, held_kw=800.0, days=None, extra=()):
-    """500 kW, but 900 kW for an hour on the 15th, which the battery holds down and makes up for that night."""
+    """500 kW, but 900 kW for an hour on the 15th. The battery holds that down, and refills at night."""
     start = pd.Timestamp(month, tz=site.zone)
     times = pd.date_range(start, start + pd.DateOffset(months=1), freq="15min", inclusive="left")
     is_peak, is_refill = (times.day == 15) & (times.hour == 14), (times.day == 15) & (times.hour == 23)

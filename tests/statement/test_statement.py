@@ -10,7 +10,9 @@ import pytest
 from click.testing import CliRunner
 
 from ems.cli import ems
-from ems.daemon.state.rows import Episode
+from ems.daemon.scheduled import ScheduledEvent
+from ems.daemon.state.rows import Episode, EventRow
+from ems.event_request import read_request
 from ems.notifications.wording import statement_message
 from ems.statement.figures import work_out
 from ems.statement.order import Order, UtilityFigures, Written
@@ -106,7 +108,15 @@ def test_the_contract_is_judged_only_on_a_whole_year(site, july):
 
 def test_the_command_writes_one_file_in_chinese_with_names_as_text(site, report, tmp_path):
     start_s = at("2025-07-02 10:00")
-    record(site, "2025-07", days=20, extra=[Episode(start_s, "alarm", "battery_fault", start_s + 5400)])
+    call = {"kind": "demand_response", "level_kw": 750, "baseline_kw": 900, "note": "<i>x</i>"}
+    call |= {"start": "2025-07-15T14:00+08:00", "end": "2025-07-15T15:00+08:00"}
+    request = read_request(call | {"reward_per_kwh": 10, "penalty_per_kwh": 4})
+    scheduled = ScheduledEvent(id=1, request=request, source="MQTT", made_s=start_s)
+    extra = [
+        Episode(start_s, "alarm", "battery_fault", start_s + 5400),
+        EventRow(1, start_s, at("2025-07-15 15:00"), scheduled.model_dump_json()),
+    ]
+    record(site, "2025-07", days=20, extra=extra)
     (tmp_path / "bills.csv").write_text(
         "month,contract_kw,peak_kw,peak_kwh,saturday_kwh,off_peak_kwh,basic,total\n"
         "2025-07,750,800,170000,30000,170000,167700,1234567\n"
@@ -114,9 +124,11 @@ def test_the_command_writes_one_file_in_chinese_with_names_as_text(site, report,
     flags = ["--language", "zh-TW", "--readings", tmp_path / "bills.csv", "--json"]
     result = report("--month", "2025-07", "--out", tmp_path / "july.html", *flags)
     assert list(json.loads(result.stdout)["utility"]["findings"]) == ["gaps", "contract"]
+    delivery = {"id": 1, "delivered_kwh": 100, "short_kwh": 50, "reward": 1000, "penalty": 200}
+    assert json.loads(result.stdout)["calls"] == [delivery]
     html = (tmp_path / "july.html").read_text()
     assert "<i>" not in html and "&lt;i&gt;A&amp;B" in html and '<html lang="zh-TW">' in html
-    assert all(words in html for words in ("64.5%", "1,234,567", ">1.5<"))
+    assert all(words in html for words in ("64.5%", "1,234,567", ">1.5<", "共 800 NTD"))
     assert not re.search(r"<script|(src|href)=\"(?!#|data:)", html)
     text = re.sub(r"<style.*?</style>|<[^>]+>", "\n", html, flags=re.DOTALL)
     assert not re.findall(r"\b[A-Za-z][a-z]+ [a-z]{2,}\b", text.replace("ems contract", ""))
