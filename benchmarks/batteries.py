@@ -3,7 +3,7 @@
 import pandas as pd
 
 from harness.rig import Rig
-from harness.scratch import scratch_state
+from harness.scratch import scratch_folder
 from harness.sites import TAIPEI, at, campus_site
 from simulators.faults import Fault, Kind
 
@@ -55,7 +55,7 @@ def faded():
 def main():
     print("| case | peak, kW | lowest charge |\n|---|---|---|")
     for name, case in {**CASES, "faded to 70%, a peak of 1,080 kW, after a week": None}.items():
-        with scratch_state():
+        with scratch_folder():
             peak_kw, soc = peak_day(*case) if case else faded()
         print(f"| {name} | {peak_kw:.0f} | {soc:.1%} |", flush=True)
 
