@@ -125,13 +125,15 @@ class Learner:
 
         rated, gain = self._rated, math.sqrt(rising / falling)
         capacity_kwh = rated.capacity_kwh * _within(1 / math.sqrt(rising * falling), *CAPACITY_SHARES)
+        into, out_of = (
+            _within(each * gain, min(each, EFFICIENCIES[0]), EFFICIENCIES[1])
+            for each in (rated.charge_efficiency, rated.discharge_efficiency)
+        )
         return Learnt(
-            capacity_kwh,
-            capacity_kwh * (rated.soc_max - rated.soc_min),
-            *(
-                _within(each * gain, min(each, EFFICIENCIES[0]), EFFICIENCIES[1])
-                for each in (rated.charge_efficiency, rated.discharge_efficiency)
-            ),
+            capacity_kwh=capacity_kwh,
+            usable_kwh=capacity_kwh * (rated.soc_max - rated.soc_min),
+            charge_efficiency=into,
+            discharge_efficiency=out_of,
             standing_loss_kw=capacity_kwh * _within(loss_per_hour, 0, MOST_LOSS_PER_HOUR),
             cycles=flow / 2,
         )

@@ -1,7 +1,7 @@
 """Reaches each battery unit, and reads what it says of itself. Nothing is written or commanded."""
 
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import combinations
 
 from drivers.errors import DriverError
@@ -10,6 +10,10 @@ from drivers.modbus.status import BatteryStatus
 from ems.battery import Battery
 from ems.check.findings import Finding, failed, kw, ok, warning
 from ems.control.response import TAPER_SOC
+from ems.daemon.planning.measured_battery import drift, remembered
+from ems.daemon.state.lock_and_token import state_folders
+from ems.daemon.state.reading import read_state
+from ems.errors import EmsError
 from ems.site import Site
 from ems.site.modbus import BatteryAddress
 from ems.telemetry.modbus import connect_battery
@@ -17,6 +21,7 @@ from ems.telemetry.modbus import connect_battery
 SUBJECT = "modbus"
 # Conversion losses and two readings' ages explain a gap of this share of the rating, and of the power.
 RATING_GAP, POWER_GAP = 0.02, 0.2
+LEARNT_KEYS = {"capacity_kwh": 1, "charge_efficiency": 2, "discharge_efficiency": 2}
 UNEVEN_SOC, CAPACITY_GAP = 0.2, 0.1
 
 
@@ -40,6 +45,23 @@ def check_battery(site: Site) -> Iterator[Finding]:
             charges = f"'{one}' is at {socs[one]:.0%} and '{other}' at {socs[other]:.0%}"
             yield warning(SUBJECT, f"{charges}; check their scales, or let the daemon even them out")
             break
+    yield from check_learnt(site)
+
+
+def check_learnt(site: Site) -> Iterator[Finding]:
+    for folder in state_folders(site):
+        with suppress(EmsError), read_state(folder) as state:  # no daemon may have run here yet
+            if learnt := remembered(site.battery, state.fact("battery")):
+                keys = ", ".join(
+                    f"{key} = {getattr(learnt, key):.{places}f}" for key, places in LEARNT_KEYS.items()
+                )
+                news = drift(site.battery, learnt, health=1)
+                yield (
+                    warning("battery", f"{news} As measured: {keys}")
+                    if news
+                    else ok("battery", f"as measured: {keys}")
+                )
+                return
 
 
 def _check_unit(

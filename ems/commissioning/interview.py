@@ -71,7 +71,7 @@ def interview(given: Given, user: User, now: datetime) -> list[Section]:
         ("power_kw", "--power-kw", "The whole battery's rated power, in kW"),
         ("capacity_kwh", "--capacity-kwh", "The whole battery's rated capacity, in kWh"),
     ):
-        own = [keys.get(key) or getattr(seen, key) for keys, seen in zip(units, batteries, strict=True)]
+        own = [getattr(one, key) or getattr(seen, key) for one, seen in zip(tables, batteries, strict=True)]
         totals[key] = user.number(flag, question, sum(own) if own and all(own) else None)
         if len(own) > 1 and all(own) and math.isclose(sum(own), totals[key]):
             units = [keys | {key: value} for keys, value in zip(units, own, strict=True)]

@@ -22,7 +22,7 @@ Chosen = dict[str, list[Guess]]
 
 
 def listing(guesses: Sequence[Guess], now_s: float) -> list[str]:
-    rows = [("", "series", "every", "age", "least", "most", "likely")]
+    rows: list[tuple[str, ...]] = [("", "series", "every", "age", "least", "most", "likely")]
     for number, each in enumerate(guesses, start=1):
         found = each.found
         role = (
@@ -41,7 +41,7 @@ def listing(guesses: Sequence[Guess], now_s: float) -> list[str]:
                 *limits,
                 role if each.role else "",
             )
-        )  # type: ignore[arg-type]
+        )
     widths = [max(len(row[column]) for row in rows) for column in range(7)]
     return [
         "  ".join(

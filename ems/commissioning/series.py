@@ -55,7 +55,7 @@ class Found:
 
 
 def find_series(influx: "Influx", now: datetime, say: Callable[[str], None]) -> list[Found]:
-    fields = []
+    fields: list[tuple[str, str]] = []
     for field in _numeric_fields(influx):
         if len(fields) == MAX_FIELDS:
             say(f"Only the first {MAX_FIELDS} fields are looked at.")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from ems.check.battery import check_learnt
 from harness.rig import WEEKDAY_MORNING, Rig
 from harness.sites import loads, plain_site
 from harness.wired import wired
@@ -113,11 +114,14 @@ def test_power_that_tapers_is_no_fault(declared, load_kw, soc, power_kw, log):
 def test_a_faded_battery_is_learnt_planned_with_warned_of_and_remembered():
     rig = Rig(1500, soc=0.9).start()
     rig.inject(Kind.FADE, "battery")
+    rig.tick_s = 5
     rig.run(1900)
     assert "where the site file says 1260" in rig.alarms["battery_drift"]
     rig.daemon.stop()
     rig.start().run(20)
-    assert planned(rig).capacity_kwh == pytest.approx(882, rel=0.03)
+    assert planned(rig).capacity_kwh == pytest.approx(882, rel=0.03) == rig.view.learnt.capacity_kwh
+    (finding,) = check_learnt(rig.site)
+    assert finding.result == "warning" and "capacity_kwh = 88" in finding.message
 
 
 def over_modbus(modbus, meter):

@@ -42,31 +42,34 @@ class MeasuredBattery:
                 {"version": VERSION, "capacity_kwh": self._rated.capacity_kwh, "stretches": stretches},
             )
 
-    def drift(self, health: float) -> str | None:
-        """What differs by enough to tell of. A loss of health that the battery itself reports is no news."""
-        if not (learnt := self.learnt):
-            return None
-        rated, news = self._rated, []
-        if not health - DRIFT_CAPACITY < learnt.capacity_kwh / rated.capacity_kwh < 1 + DRIFT_CAPACITY:
-            news.append(
-                say(
-                    "The battery holds {measured_kwh:.0f} kWh, where the site file says {rated_kwh:.0f}.",
-                    measured_kwh=learnt.capacity_kwh,
-                    rated_kwh=rated.capacity_kwh,
-                )
+
+def drift(rated: Battery, learnt: Learnt, health: float) -> str | None:
+    """What differs by enough to tell of. A loss of health that the battery itself reports is no news."""
+    news = []
+    if not health - DRIFT_CAPACITY < learnt.capacity_kwh / rated.capacity_kwh < 1 + DRIFT_CAPACITY:
+        news.append(
+            say(
+                "The battery holds {measured_kwh:.0f} kWh, where the site file says {rated_kwh:.0f}.",
+                measured_kwh=learnt.capacity_kwh,
+                rated_kwh=rated.capacity_kwh,
             )
-        round_trip = rated.charge_efficiency * rated.discharge_efficiency
-        if abs(learnt.round_trip_efficiency - round_trip) > DRIFT_ROUND_TRIP:
-            news.append(
-                say(
-                    "Its round trip returns {measured:.0%}, where the site file says {rated:.0%}.",
-                    measured=learnt.round_trip_efficiency,
-                    rated=round_trip,
-                )
+        )
+    round_trip = rated.charge_efficiency * rated.discharge_efficiency
+    if abs(learnt.round_trip_efficiency - round_trip) > DRIFT_ROUND_TRIP:
+        news.append(
+            say(
+                "Its round trip returns {measured:.0%}, where the site file says {rated:.0%}.",
+                measured=learnt.round_trip_efficiency,
+                rated=round_trip,
             )
-        if 24 * learnt.standing_loss_kw > DRIFT_LOSS_PER_DAY * rated.capacity_kwh:
-            news.append(say("It loses {loss_kw:.1f} kW while it stands.", loss_kw=learnt.standing_loss_kw))
-        return joined(news) if news else None
+        )
+    if 24 * learnt.standing_loss_kw > DRIFT_LOSS_PER_DAY * rated.capacity_kwh:
+        news.append(say("It loses {loss_kw:.1f} kW while it stands.", loss_kw=learnt.standing_loss_kw))
+    return joined(news) if news else None
+
+
+def remembered(rated: Battery, stored: Any) -> Learnt | None:
+    return Learner(rated, _stretches(stored, rated)).learnt
 
 
 def _stretches(stored: Any, rated: Battery) -> list[Stretch]:

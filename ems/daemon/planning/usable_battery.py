@@ -7,7 +7,7 @@ from drivers.modbus.status import BatteryStatus
 from ems.battery import Battery
 from ems.control.alarms import Fault, Faults
 from ems.control.response import TAPER_SOC
-from ems.daemon.planning.measured_battery import MeasuredBattery
+from ems.daemon.planning.measured_battery import MeasuredBattery, drift
 from ems.language import joined, say
 
 OUT_OF_SERVICE = frozenset(
@@ -52,8 +52,8 @@ class Availability:
                 learnt.charge_efficiency / rated.charge_efficiency,
                 learnt.discharge_efficiency / rated.discharge_efficiency,
             )
-            if drift := self._measured.drift(health):
-                faults[Fault.BATTERY_DRIFT] = drift
+            if news := drift(rated, learnt, health):
+                faults[Fault.BATTERY_DRIFT] = news
         moved = any(
             abs(new - old) >= step for new, old, step in zip(shares, self._shares, STEPS, strict=True)
         )
