@@ -21,14 +21,13 @@ def main() -> None:
     seconds = time.perf_counter() - began
     passive = cheapest_schedule(scenario.with_grid_mode("passive").hours()).cost.sum()
 
-    print("| Figure | Measured | Target |\n|---|---|---|")
-    print(f"| A day's generator optimum | {seconds:.2f} s | under 2 s |")
-    print(f"| Its cost, active and passive grid | {optimum:,.2f} and {passive:,.2f} | passive no less |")
+    print("| Figure | Measured |\n|---|---|")
+    print(f"| A day's generator optimum | {seconds:.2f} s |")
+    print(f"| Its cost, active and passive grid | {optimum:,.2f} and {passive:,.2f} |")
     for trial in try_minimisers(scenario.hours(), CONTEST):
         gaps = trial.costs / optimum - 1
         figure = f"`{trial.method}` above the optimum: best, mean and worst of {CONTEST.seeds} seeds"
-        target = "best within 0.5%" if trial.method == "csa" else ""
-        print(f"| {figure} | {gaps.min():.3%}, {gaps.mean():.3%}, {gaps.max():.3%} | {target} |")
+        print(f"| {figure} | {gaps.min():.3%}, {gaps.mean():.3%}, {gaps.max():.3%} |")
 
 
 if __name__ == "__main__":

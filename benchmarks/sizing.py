@@ -46,13 +46,13 @@ def share_command_seconds(loads_kw: pd.DataFrame) -> str:
         return seconds(lambda: subprocess.run(command, check=True, capture_output=True))
 
 
-def share_rows(load_kw: pd.Series) -> list[tuple[str, str, str]]:
+def share_rows(load_kw: pd.Series) -> list[tuple[str, str]]:
     loads_kw, hourly_kw = many_owners(load_kw), many_owners(load_kw.resample("h").mean())
     solver_s = seconds(lambda: solve(Owners.of("synthetic", loads_kw)))
     return [
-        (f"shares of {OWNERS} owners over a 15-minute year, once read", solver_s, "5 s"),
-        ("the whole command, reading included", share_command_seconds(loads_kw), "5 s"),
-        ("the whole command on an hourly year", share_command_seconds(hourly_kw), "5 s"),
+        (f"shares of {OWNERS} owners over a 15-minute year, once read", solver_s),
+        ("the whole command, reading included", share_command_seconds(loads_kw)),
+        ("the whole command on an hourly year", share_command_seconds(hourly_kw)),
     ]
 
 
@@ -66,21 +66,16 @@ def main() -> None:
     found = [swarm(month, SIZES, seed, quietly).best for seed in range(SEEDS)]
     gaps = [each.annual_cost / best.annual_cost - 1 for each in found]
     rows = [
-        (
-            f"scan of {SIZES.sizes:,} sizes over 720 hours",
-            seconds(lambda: scan(month, SIZES, quietly)),
-            "3 s",
-        ),
-        ("the same over a year", seconds(lambda: scan(year, SIZES, quietly)), "30 s"),
-        ("swarm over a year", seconds(lambda: swarm(year, SIZES, 0, quietly)), ""),
+        (f"scan of {SIZES.sizes:,} sizes over 720 hours", seconds(lambda: scan(month, SIZES, quietly))),
+        ("the same over a year", seconds(lambda: scan(year, SIZES, quietly))),
+        ("swarm over a year", seconds(lambda: swarm(year, SIZES, 0, quietly))),
         (
             "swarms that find the scan's cost, 720 hours",
             f"{gaps.count(0)} of {SEEDS}, worst {max(gaps):+.2%}",
-            "",
         ),
         *share_rows(home["load_kw"]),
     ]
-    print("| shares and sizing | figure | target |\n|---|---|---|")
+    print("| shares and sizing | figure |\n|---|---|")
     for row in rows:
         print(f"| {' | '.join(row)} |")
 
