@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 NUMERIC = re.compile(r"[-+]?(\d[\d,.]*(e[-+]?\d+)?)? ?[%a-zA-Z]{0,5}")
-PHONE_CHARACTERS = 40
+PHONE_CHARACTERS = 39
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 from ems.report import Page, Section, Table
 from harness.browser import chromium
 
-CUT = "[...document.querySelectorAll('html, .scroll')].filter(each => each.scrollWidth > each.clientWidth).length"
+CUT = "boxes => boxes.filter(box => box.scrollWidth > box.clientWidth).map(box => box.innerText)"
 
 
 def test_no_table_is_cut_on_a_phone_and_a_folded_one_keeps_its_headings():
@@ -13,7 +13,7 @@ def test_no_table_is_cut_on_a_phone_and_a_folded_one_keeps_its_headings():
     with chromium() as browser:
         tab = browser.new_page(viewport={"width": 375, "height": 700})
         tab.set_content(Page("Title", "Headline", [Section("Tables", tables)]).html())
-        assert tab.evaluate(CUT) == 0
+        assert tab.locator("html, .scroll").evaluate_all(CUT) == []
         assert (
             tab.locator("td").last.evaluate("cell => getComputedStyle(cell, '::before').content")
             == '"Energy"'

@@ -36,6 +36,7 @@ class Month:
         self._net_kw, self.windows_a_bin = net_kw.to_numpy(), windows_a_bin
         self._times = pd.DatetimeIndex(net_kw.index)
         times = self._times[::windows_a_bin]
+        self._periods = np.unique(schedule.demand_period)  # a season may lack some
         self.label = unaided.month.label
         by_bin = (
             self._in_bins(each).mean(axis=-1)
@@ -50,7 +51,8 @@ class Month:
     def caps_kw(self, contracts_kw: Floats, levels_kw: Floats) -> Floats:
         """By candidate and bin. A level above the contract frees as much in each period: it is paid once."""
         limits_kw = self._plant.tariff.month_terms(self._unaided.month).demand_terms(contracts_kw).limits_kw
-        caps_kw = limits_kw + np.maximum(levels_kw - limits_kw.min(axis=-1), 0)[:, None]
+        tightest_kw = limits_kw[:, self._periods].min(axis=-1)
+        caps_kw = limits_kw + np.maximum(levels_kw - tightest_kw, 0)[:, None]
         if (ceiling_kw := self._plant.grid.import_limit_kw) is not None:
             caps_kw = np.minimum(caps_kw, np.maximum(ceiling_kw, levels_kw)[:, None])
         caps_kw = caps_kw[:, self._schedule.demand_period]

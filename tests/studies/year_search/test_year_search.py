@@ -113,3 +113,9 @@ def test_a_ceiling_is_kept_or_said_to_be_out_of_reach(ems, meter, tmp_path, meth
 
 def test_a_method_needs_foresight(ems, meter):
     assert "go with --foresight" in ems.refusal("contract", meter, "--method", "ssa")
+
+
+def test_a_period_that_the_season_lacks_does_not_lift_the_caps(ems):
+    winter = ("--sample", "--from", "2025-03-10", "--to", "2025-03-16", "--tariff", "taipower-3stage")
+    result = ems.json("contract", *winter, "--foresight", "--method", "ssa")
+    assert result["search"]["share_of_exact"] > 0.95
