@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from ems.cli.flags.foreknowledge import Foreknowledge, foreknowledge_options
 from ems.cli.flags.load import Source, contracted_plant, read_load, source_options
 from ems.cli.flags.meter_file import reading_options
 from ems.cli.flags.options import FILE
@@ -18,10 +19,13 @@ from ems.studies.backtest.study import replayed, saving_of
 @click.command()
 @source_options
 @setup_options()
+@foreknowledge_options
 @click.option("--out", type=FILE, metavar="TRACE.csv", help="Write what the battery did, row by row.")
 @output_options
 @reading_options
-def command(source: Source, setup: Setup, out: Path | None, output: Output, reading: ReadOptions) -> None:
+def command(
+    source: Source, setup: Setup, known: Foreknowledge, out: Path | None, output: Output, reading: ReadOptions
+) -> None:
     """Replay the daemon's own forecaster, planner and control law over past data, and bill the result.
 
     \b
@@ -29,7 +33,7 @@ def command(source: Source, setup: Setup, out: Path | None, output: Output, read
     ems backtest --sample --from 2025-09-01 --to 2025-09-30 --report backtest.html
     """
     check_output(out)
-    load = read_load(source, setup, reading, one_year=True)
+    load = known.added_to(read_load(source, setup, reading, one_year=True), setup.plant.zone)
     plant = contracted_plant(source, setup)
     with progress("Replaying") as advance:
         trace = replayed(load, plant, advance)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from ems.cli.flags.foreknowledge import Foreknowledge, foreknowledge_options
 from ems.cli.flags.load import Source, read_load, source_options
 from ems.cli.flags.meter_file import reading_options
 from ems.cli.flags.monthly_readings import Monthly, monthly_options
@@ -25,6 +26,7 @@ from ems.studies.year_search.search import METHODS
 @source_options
 @monthly_options
 @setup_options()
+@foreknowledge_options
 @click.option(
     "--all-contract-kinds",
     "all_kinds",
@@ -53,6 +55,7 @@ def command(
     source: Source,
     monthly: Monthly,
     setup: Setup,
+    known: Foreknowledge,
     all_kinds: bool,
     no_battery: bool,
     foresight: bool,
@@ -78,12 +81,14 @@ def command(
         raise InputError("give only one of --no-battery, --foresight and --runs")
     if not foresight and (method or ceiling_kw or seed is not None):
         raise InputError("--method, --seed and --ceiling-kw go with --foresight")
+    if (known.hints or known.events) and (foresight or no_battery):
+        raise InputError("--hints and --events are for backtests, so not for --foresight or --no-battery")
     check_output(out)
     if all_kinds:
         setup = replace(setup, plant=replace(setup.plant, tariff=setup.plant.tariff.with_all_contracts()))
 
     if readings := monthly.read(source, setup, reading):
-        if foresight or runs or out:
+        if foresight or runs or out or known.hints or known.events:
             raise InputError("the battery's figures need interval data, not --readings")
         study = choose_from_readings(
             readings, setup.plant, setup.contract_flags, last_year_only=not source.first_day
@@ -92,7 +97,7 @@ def command(
     else:
         if out and no_battery:
             raise InputError("--out writes what the battery did, so it can't go with --no-battery")
-        load = read_load(source, setup, reading, one_year=True)
+        load = known.added_to(read_load(source, setup, reading, one_year=True), setup.plant.zone)
         how = Foresee(method or "lp", seed or 0, ceiling_kw) if foresight else None
         with progress("Planning with foresight" if foresight else "Backtesting") as advance:
             study = choose_contract(

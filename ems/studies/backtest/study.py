@@ -26,7 +26,16 @@ def replayed(load: Load, plant: Plant, progress: Progress = quietly) -> pd.DataF
         progress(done / rows)
 
     return rounded(
-        backtest(load.frame, plant, load.start, progress=count, prices=load.prices, events=load.events)
+        backtest(
+            load.frame,
+            plant,
+            load.start,
+            progress=count,
+            prices=load.prices,
+            events=load.events,
+            hints=load.hints,
+            hints_are_forecast=load.hints_are_forecast,
+        )
     )
 
 

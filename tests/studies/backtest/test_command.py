@@ -104,3 +104,22 @@ def test_spending_the_starting_charge_is_no_gain(ems, meter, tmp_path):
     assert result["without_battery"]["total"] - result["bound"]["total"] == pytest.approx(504 * 0.85 * 3)
     assert result["bound"]["charge_used"] == pytest.approx(504 / 0.85 * 3)
     assert result["share_of_bound"] is None
+
+
+def test_events_reach_the_planner_and_calls_are_reported(ems, meter, tmp_path):
+    (tmp_path / "events.csv").write_text(
+        "kind,start,end,level_kw,reward_per_kwh\n"
+        "demand_response,2025-07-31 10:00,2025-07-31 11:00,200,50\n"
+        "maintenance,2025-08-01 00:00,2025-08-02 00:00,,\n"
+    )
+    flags = ("--contract-kw", 900, *QUICK, "--events", "events.csv", "--out", "trace.csv")
+    (call,) = ems.json("backtest", meter, *flags)["calls"]
+    assert (call["baseline_kw"], call["delivered_kwh"], call["reward"]) == pytest.approx((300, 100, 5000))
+    assert not pd.read_csv(tmp_path / "trace.csv")["battery_kw"].iloc[96:].any()
+
+
+def test_hints_taken_as_forecasts_are_owned_up_to(ems, meter, tmp_path):
+    (tmp_path / "weather.csv").write_text(meter.read_text().replace("load_kw", "temperature"))
+    flags = ("backtest", meter, "--contract-kw", 900, *QUICK, "--hints-are-forecast")
+    assert "known in advance" in ems(*flags, "--hints", "weather.csv").stderr
+    assert "goes with --hints" in ems.refusal(*flags)
