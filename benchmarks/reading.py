@@ -30,12 +30,14 @@ def write_rows(path: Path, count: int, step_s: int) -> Path:
     return path
 
 
-def inspect(path: Path) -> tuple[float, float, float]:
+def inspect(path: Path, exit_status: int = 0) -> tuple[float, float, float]:
     """Seconds on the clock, seconds of CPU and peak MB, of the whole command."""
     start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "ems", "inspect", path], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "ems", "inspect", path], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     _, status, used = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) != exit_status:
         raise SystemExit(f"ems inspect failed on {path}")
     return time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024
 
@@ -56,11 +58,14 @@ def main() -> None:
         one_s, ten_s = (
             reading_s(write_rows(folder / "years.csv", years * QUARTERS_IN_A_YEAR, 900)) for years in (1, 10)
         )
-    print("| reading a meter file | figure | target |\n|---|---|---|")
-    print(f"| a month of per-second rows, whole command | {wall_s:.1f} s ({cpu_s:.1f} s of CPU) | 10 s |")
-    print(f"| its peak memory | {peak_mb:.0f} MB | 1,000 MB |")
-    print(f"| a 15-minute year, CPU | {one_s:.2f} s | |")
-    print(f"| ten years, against one | {ten_s / one_s:.1f} times | about 10 |")
+        (too_long := folder / "long.csv").write_bytes(b"time,kW\n" + b"1700000000,1\n" * 21_000_000)
+        refusal_s = inspect(too_long, exit_status=2)[1]
+    print("| reading a meter file | figure |\n|---|---|")
+    print(f"| a month of per-second rows, whole command | {wall_s:.1f} s ({cpu_s:.1f} s of CPU) |")
+    print(f"| its peak memory | {peak_mb:.0f} MB |")
+    print(f"| a 15-minute year, CPU | {one_s:.2f} s |")
+    print(f"| ten years, against one | {ten_s / one_s:.1f} times |")
+    print(f"| refusing 21 million rows, whole command, CPU | {refusal_s:.1f} s |")
 
 
 if __name__ == "__main__":

@@ -47,7 +47,7 @@ _PRODUCTION = pattern_of(
 )
 _ROLE_WORDS = {
     Role.EXPORT: pattern_of(
-        "export(s|ed)? return(ed)? ret rev reverse received feed_?in fed_in to_grid sold surplus "
+        "export(s|ed)? return(ed)? ret rev rec reverse received feed_?in fed_in to_grid sold surplus "
         "out inject(ion|ed) 2_8_\\d",
         "ein(ge)?speis teruglever injectie immess vertid 售[電电] 躉售 逆送 反向 上[網网] 饋電 [賣売]電",
     ),
@@ -90,7 +90,8 @@ UNIT = pattern_of(
     "units? uom unit[eéà] unidade? jednostka yksikkö", "einheit eenheid enhe[td] [單单単]位 단위"
 )
 VALUE = pattern_of(
-    "val(ue|eur|ore?)? state reading quantity volume amount", "wert\\b waarde värde verdi wartość [值値] 값"
+    "val(ue|eur|ore?)? state reading quantity qty menge volume amount",
+    "wert\\b waarde värde verdi wartość [值値] 값",
 )
 MULTIPLIER = pattern_of("multiplier ct_ratio", "倍[數数率]")
 REGISTER = pattern_of(
@@ -99,7 +100,7 @@ REGISTER = pattern_of(
 )
 EXTREME = pattern_of(
     "max(imum)? min(imum)?(?<!\\d_min)(?<!\\dmin) highest lowest std 1_6_0",
-    "maxim máxim höchst 最[高大低小] 최대",
+    "maxim máxim massim maksi höchst 最[高大低小] 최대",
 )
 TOTAL = pattern_of("total sum overall all", "gesamt totaal 合[計计] 總 总")
 SUMMARY = pattern_of(
@@ -116,10 +117,10 @@ PART = pattern_of(
 GENERIC = pattern_of(
     "tariff? [eé]nerg(y|ie|ia|ía|i) power (wirk)?(leistung|arbeit) vermogen puissance poten(cia|za) effekt "
     "activ[ea] real average avg mean consumption usage use demand load electric(ity|al)? interval value "
-    "reading home site in verbrauch verbruik consommation consumo [ep](ac)?",
+    "reading home site in generation verbrauch verbruik consommation consumo [ep](ac)?",
     "用電量? 需量 功率 平均 [電电][量力能]量? 有[效功効] 使用量? 사용량 전력량?",
 )
-_FILLERS = pattern_of("ac dc el rms per half hour of")
+_FILLERS = pattern_of("ac dc el rms per half hour of del")
 
 
 def split_camel_case(name: str) -> str:

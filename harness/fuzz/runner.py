@@ -21,7 +21,7 @@ from ems.errors import EmsError
 from harness.fuzz.damage import Damage
 
 MOST_CPU_S = 10
-LONGEST_REFUSAL = 5000
+LONGEST_REFUSAL = 20_000  # it may quote an endless value
 _PRODUCT = tuple(str(Path(__file__).parents[2] / name) for name in ("ems", "drivers"))
 
 

@@ -19,6 +19,10 @@ SAME_LOAD = {
     "Kunden-Nr,Pomiar,Jednostka": ["417", KW, "kW"],
     "供給地点特定番号,計量,単位": ["0300111", KWH, "kWh"],
     "Site,Minutes,Reading,Measure": ["20481234", "15", KW * 1000, "active_power_w"],
+    "Anlage,Length,Seq,Pomiar,UOM": ["4711", "900", np.arange(192) + 500, KWH, "kWh"],
+    "Value,Unit,Signal": [KWH, "kWh", np.arange(192) % 17 + 40],
+    "Chiller kW,Main kW,Lights kW": [KW * 0.6, KW, KW * 0.4],
+    "HVAC load kW,Site load kW": [OTHER, KW],
     "Énergie (kWh),Puissance atteinte (kW)": [KWH, KW],
     "Snitt kW,Mätt kWh": [KW.round(), KWH],
     "Energie (kWh),Leistung (kW)": [KWH, KW * np.resize([0.8, 1.2], 192)],
@@ -165,6 +169,7 @@ def test_choosing_the_load_among_several_keeps_the_generation(read):
 
 QUESTIONS = {
     "two loads": (text("time,Hall A kW,Gym kW,PV kW", iso(STARTS), KW + OTHER, KW * 2, OTHER), 2),
+    "a steady rival": (text("time,Gym kW,Lights kW", iso(STARTS), KW, "2"), 2),
     "two imports": (text("time,Import A kW,Import B kW,PV kW", iso(STARTS), KW, KW * 2, OTHER), 2),
     "a part above the whole": (text("time,Use kW,Main kW", iso(STARTS), KW, KW * 2), 2),
     "production": (text("time,Usage kW,Production kW", iso(STARTS), KW * (1 - 0.8 * SUN), 900 * SUN), 2),

@@ -67,6 +67,9 @@ def _settle_what_was_consumed(power_kw: Powers, table: Table, channels: Channels
     is_plainly_own = table.options.generation_columns or any(SOLAR.search(words_of(name)) for name in names)
     if not (is_import or is_plainly_own or Role.EXPORT in power_kw):
         is_import = is_export(load_kw, pv_kw)
+        if is_import is False:
+            reading = "is taken off the load, as the site's own generation"
+            table.account.warn(f"{listed(names)} {reading}; if it is export, give --export-column.")
     if is_import is None:
         cause = f"{listed(names)} may be all that the site generates, or only what it exports"
         raise table.ask(None, cause, [{"generation_columns": names}, {"export_columns": names}])

@@ -49,6 +49,13 @@ class Comparison:
         pairs = permutations(self._columns.items(), 2)
         return [(kept, echo) for (kept, one), (echo, other) in pairs if _repeats(one, other)]
 
+    def sums(self, names: list[str]) -> list[str]:
+        """Those that are the sum of all the others."""
+        if len(names) < 3 or not self._columns.keys() >= set(names):
+            return []
+        half_kw = np.sum([self._columns[name].kw for name in names], axis=0) / 2
+        return [name for name in names if _agree(self._columns[name].kw, half_kw, AGREEMENT / 8)]
+
     def exceeds(self, part: str, wholes: list[str]) -> bool:
         return len(wholes) == 1 and self._ratio(part, wholes[0]) > 1 + AGREEMENT
 
@@ -77,8 +84,12 @@ def _repeats(kept: _Column, echo: _Column) -> bool:
         return False
     # A register may have been read at either end of its row's interval.
     shifts = (0, 1, -1) if echo.form == REGISTER else (0,)
-    pairs = (_where_both_known(kept.kw, np.roll(echo.kw, shift)) for shift in shifts)
-    return any(np.abs(one - other).sum() < AGREEMENT * np.abs(one).sum() for one, other in pairs)
+    return any(_agree(kept.kw, np.roll(echo.kw, shift), AGREEMENT) for shift in shifts)
+
+
+def _agree(one_kw: Floats, other_kw: Floats, share: float) -> bool:
+    one_kw, other_kw = _where_both_known(one_kw, other_kw)
+    return bool(np.abs(one_kw - other_kw).sum() < share * np.abs(one_kw).sum())
 
 
 def _where_both_known(one: Floats, other: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import pandas as pd
 from ems.arrays import Ints
 from ems.meterfile.notes import listed, quoted
 from ems.meterfile.table.cells import Cells, as_cells, sample
-from ems.meterfile.table.figures import is_figure
+from ems.meterfile.table.figures import is_bookkeeping, is_figure, names_a_reading
 from ems.meterfile.table.file_rows import check_size
 from ems.meterfile.table.numbers import is_missing
 from ems.meterfile.table.table import Table
@@ -33,10 +33,14 @@ def apply_labels(table: Table, times: TimeColumns) -> Table:
         table, times, [name for name in others if name in numbered or name not in figures]
     )
     describing = [name for name in describing if name not in labels]
+    figures = [name for name in figures if name not in labels]
+    figures = [name for name in figures if not is_bookkeeping(table, name)] or figures
     if not labels:
+        # A column of units speaks of the 'Value', and not of other numbers that may stand beside it.
+        if any(VALUE.search(words_of(name)) for name in figures):
+            figures = list(filter(names_a_reading, figures))
         names = {name: _with_unit(table, name, name, describing, slice(None)) for name in figures}
         return replace(table, columns={names.get(name, name): cells for name, cells in table.columns.items()})
-    figures = [name for name in figures if name not in labels]
     codes, moments = _codes(table, labels), _moments(table, times)
     # A time that comes twice for one label, as when the clocks go back, makes two rows.
     turns = pd.Series(moments).groupby([codes, moments]).cumcount().to_numpy()
@@ -87,8 +91,11 @@ def _with_unit(table: Table, column: str, name: str, describing: list[str], rows
 
 def _may_number_series(table: Table, name: str) -> bool:
     texts = sample(table.text(name), 100)
-    is_named = mentions_unit(name) or VALUE.search(words_of(name)) or role_of(name) is not Role.UNSTATED
-    return not is_named and all(map(str.isdigit, texts)) and len(set(texts)) <= min(20, len(texts) / 4)
+    return (
+        not names_a_reading(name)
+        and all(map(str.isdigit, texts))
+        and len(set(texts)) <= min(20, len(texts) / 4)
+    )
 
 
 def _label_columns(table: Table, times: TimeColumns, candidates: list[str]) -> tuple[str, ...]:

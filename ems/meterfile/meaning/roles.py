@@ -6,7 +6,7 @@ from ems.meterfile.meaning.column_units import marked_text, stated_unit
 from ems.meterfile.meaning.echoes import Comparison
 from ems.meterfile.notes import listed, quoted
 from ems.meterfile.questions import Answer
-from ems.meterfile.table.figures import is_identifier
+from ems.meterfile.table.figures import is_bookkeeping, is_identifier
 from ems.meterfile.table.table import Table
 from ems.meterfile.time.time_columns import TimeColumns
 from ems.meterfile.units import without_unit
@@ -16,7 +16,6 @@ from ems.meterfile.vocabulary import (
     MULTIPLIER,
     PART,
     TOTAL,
-    VALUE,
     Role,
     role_of,
     words_of,
@@ -149,7 +148,7 @@ def _narrow(
         lambda name: _has_unit(table, name),
         lambda name: not EXTREME.search(words_of(name)),
         table.holds_numbers,
-        lambda name: not _is_flag(table, name),
+        lambda name: not is_bookkeeping(table, name),
     ):
         names = [name for name in names if is_better(name)] or names
     # Beside energy, a power is often a sample or a maximum; but a register may count too coarsely.
@@ -170,8 +169,13 @@ def _narrow(
         return wholes or names
     if role in (Role.PV, Role.WIND) and len({re.sub(r"\d+", "0", name) for name in names}) == 1:
         return names
-    if len(totals := [name for name in wholes if TOTAL.search(words_of(name))]) == 1:
-        return totals
+    plain = [name for name in wholes if not _stem(name) and role_of(name) is not Role.UNSTATED]
+    for totals in ([name for name in wholes if TOTAL.search(words_of(name))], comparison.sums(names)):
+        if len(totals) == 1:
+            return totals
+    if len(plain) == 1 and not any(comparison.exceeds(name, plain) for name in names):
+        table.account.warn(f"{quoted(plain[0])} is taken to include the smaller columns beside it.")
+        return plain
     cause = f"several columns could be the {role.value}: {listed(names)} (to add several, repeat the flag)"
     raise table.ask(None, cause, (_answer(role, name, chosen) for name in names))
 
@@ -182,13 +186,6 @@ def _answer(role: Role, name: str, chosen: Channels) -> Answer:
     for outflow in (outflow for outflow in chosen if outflow in _OPTIONS and role in DEMAND_ROLES):
         answer[_OPTIONS[outflow]] = (*answer.get(_OPTIONS[outflow], ()), *chosen[outflow])
     return answer
-
-
-def _is_flag(table: Table, name: str) -> bool:
-    """A few small whole numbers, under a header that doesn't say that they are the reading."""
-    texts = set(table.text(name)[:5000].tolist()) - {""}
-    is_named = VALUE.search(words_of(name)) or role_of(name) is not Role.UNSTATED
-    return not is_named and len(texts) <= 4 and all(text.isdigit() and len(text) <= 2 for text in texts)
 
 
 def _stem(name: str) -> str:

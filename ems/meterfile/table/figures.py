@@ -2,11 +2,13 @@
 
 import re
 
+import numpy as np
+
 from ems.meterfile.table.cells import sample
 from ems.meterfile.table.date_spellings import has_date
 from ems.meterfile.table.table import Table
 from ems.meterfile.units import mentions_unit
-from ems.meterfile.vocabulary import GENERIC, IDENTIFIER, TIME, VALUE, words_of
+from ems.meterfile.vocabulary import GENERIC, IDENTIFIER, TIME, VALUE, Role, role_of, words_of
 
 _SERIAL = re.compile(r"\d{5,}|0\d+|\d[.,]\d+E\+\d\d")  # the last as a spreadsheet shortens it
 
@@ -28,6 +30,21 @@ def is_identifier(table: Table, name: str) -> bool:
         return is_steady or any(table.holds_numbers(other) for other in table.names if other != name)
     is_serial = is_steady and all(map(_SERIAL.fullmatch, texts)) and not GENERIC.search(words)
     return is_serial or _numbers_rows(table, name)
+
+
+def is_bookkeeping(table: Table, name: str) -> bool:
+    """A flag, a constant or a count of rows, under a header that says nothing of a reading."""
+    texts = [text for text in table.text(name)[:5000].tolist() if text]
+    if names_a_reading(name) or not all(text.isdecimal() and len(text) < 19 for text in texts):
+        return False
+    numbers = list(map(int, texts))
+    return set(np.diff(numbers)) in ({0}, {1}, {-1}) or (
+        len(set(numbers)) <= 4 and max(numbers, default=0) < 100
+    )
+
+
+def names_a_reading(name: str) -> bool:
+    return mentions_unit(name) or bool(VALUE.search(words_of(name))) or role_of(name) is not Role.UNSTATED
 
 
 def _numbers_rows(table: Table, name: str) -> bool:
