@@ -5,6 +5,7 @@ import random
 import sys
 import threading
 import time
+import urllib.request
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -30,6 +31,7 @@ from simulators.synthetic import synthetic
 HISTORY = timedelta(days=365)
 WATCH_S = 100
 STEPS, STEP_KW = 10, 150
+STATEMENTS = 10
 PATIENCE_S = 600
 
 
@@ -61,6 +63,15 @@ def step_response_s(site: SimulatedSite, listener: Listener) -> float:
     site.campus.extra_load_kw, began_s = STEP_KW, time.time()
     run_while(site, lambda: listener.on("setpoint")[-1]["power_kw"] < halfway_kw, 20)
     return time.time() - began_s
+
+
+def ask_for_statements(live: LiveSite, took_s: list[float]) -> None:
+    """Each differs from the last, so that none comes from the cache."""
+    url = f"{live.url}/statement?month={live.status()['month']['label']}"
+    for number in range(STATEMENTS):
+        began_s = time.monotonic()
+        with urllib.request.urlopen(f"{url}&utility_kwh={number}", timeout=PATIENCE_S):
+            took_s.append(time.monotonic() - began_s)
 
 
 def run_while_planning(config: Path) -> None:
@@ -98,6 +109,11 @@ def main() -> None:
                 ApiClient(live.site).command("PUT", "override", power_kw=1000, duration_s=20 * STEPS)
                 run_while(site, lambda: True, 5)
                 responses_s = [step_response_s(site, listener) for _ in range(STEPS)]
+                statements_s: list[float] = []
+                asking = threading.Thread(target=ask_for_statements, args=(live, statements_s))
+                asking.start()
+                run_while(site, asking.is_alive)
+                reporting = live.status()["tick"]
                 status = Path(f"/proc/{process.pid}/status").read_text()
                 peak_mb = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
             busy = multiprocessing.get_context("spawn").Process(
@@ -116,6 +132,8 @@ def main() -> None:
     print(f"| CPU, once history is read | {cpu_percent:.1f}% of a core |")
     print(f"| Tick, 99th percentile | {1000 * quiet['p99_s']:.1f} ms |")
     print(f"| The same while planning without pause | {1000 * planning['p99_s']:.1f} ms |")
+    print(f"| The same, with {STATEMENTS} statements made too | {1000 * reporting['p99_s']:.1f} ms |")
+    print(f"| A statement from the page | {np.median(statements_s):.1f} s |")
     response = f"{np.mean(responses_s):.2f} s, at worst {max(responses_s):.2f} s"
     print(f"| From a load step to the setpoint, mean of {STEPS} | {response} |")
 

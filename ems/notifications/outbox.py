@@ -19,7 +19,8 @@ LEVELS = (*get_args(Level), "none")
 # These are of use only while there is time to act.
 SHED_LOAD: dict[Fault, Level] = {Fault.DEMAND_WARNING: "critical", Fault.DEMAND_FORECAST: "warning"}
 BY_EFFECT: dict[Effect, Level] = {Effect.IDLES: "critical", Effect.DEGRADES: "warning", Effect.WARNS: "info"}
-HOUR_S = 3600
+BY_NAME = {fault.value: fault for fault in Fault}
+HOUR_S, DAY_S = 3600, 86400
 # A critical alarm passes the hourly limit, but each kind only this often.
 CRITICAL_EVERY_S = 600
 KEPT_MONTHS = 24
@@ -58,7 +59,7 @@ class Outbox(BaseModel):
 
     def observe(self, to: Recipient, now_s: float, alarms: Iterable[Alarm], unsure: set[Fault]) -> None:
         """`unsure` are those that may only seem to have ended, because the daemon has just started."""
-        active = {Fault(alarm.name): alarm for alarm in alarms}
+        active = {BY_NAME[alarm.name]: alarm for alarm in alarms}
         for fault, alarm in active.items():
             if LEVELS.index(level_of(fault)) >= LEVELS.index(to.level):
                 self._note(to, now_s, fault, alarm)
@@ -109,6 +110,10 @@ class Outbox(BaseModel):
             notice = self.notices[fault] = Notice(fault=fault, since_s=since_s)
         elif notice and notice.ended_s is not None and (has_lasted or notice.is_told):
             notice.ended_s, notice.times = None, notice.times + 1
+        elif (
+            notice and fault is Fault.DEMAND_FORECAST and abs(now_s - self.told_s.get(fault, now_s)) >= DAY_S
+        ):
+            notice.is_told = False  # it is about another day's peak by now
         # A message that waits has the newest figures. One that has gone is left, or the file would churn.
         if notice and notice.ended_s is None and not notice.is_told:
             notice.detail = translate(alarm.message, to.language)

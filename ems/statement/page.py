@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from ems.daemon.accounts.hindrance import Hindrance
 from ems.daemon.operator.wording import kw, money, percent
-from ems.language import joined, say
+from ems.language import joined, say, translate
 from ems.report import Page, Stat
 from ems.report import percent as precise_percent
 from ems.report.wording import Caveat
@@ -25,8 +25,9 @@ def write(order: Order) -> Written:
 def written(statement: Statement) -> Written:
     page = translated(_page(statement), _caveats(statement), statement.order.language)
     caveats = [note for note in page.notes if isinstance(note, Caveat)]
-    stats = [f"{stat.label}: {stat.value}" for stat in page.stats]
-    return Written(page.title, "\n\n".join([page.headline, *caveats, "\n".join(stats)]), page.html())
+    stats = [say("{label}: {value}", label=stat.label, value=stat.value) for stat in page.stats]
+    figures = "\n".join(translate(each, page.language) for each in stats)
+    return Written(page.title, "\n\n".join([page.headline, *caveats, figures]), page.html())
 
 
 def _page(statement: Statement) -> Page:

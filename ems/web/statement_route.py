@@ -60,7 +60,8 @@ class Statements:
         if key not in self._made:
             if len(waiting) >= MAX_WAITING:
                 raise EmsError(say("Other statements are being made. Try again in a minute."))
-            self._made[key] = now_s, (making := Future())
+            making: Future[Written] = Future()
+            self._made[key] = now_s, making
             # Not the loop's own pool, which commands need, and which a stopping server waits for.
             threading.Thread(target=self._fulfil, args=(order, making), name="statement", daemon=True).start()
         return self._made[key][1]

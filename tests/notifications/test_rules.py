@@ -150,6 +150,13 @@ def test_a_warning_to_shed_load_is_never_sent_late(calm):
     assert desk.run(600) == [] and not desk.standing_faults
 
 
+def test_a_forecast_that_stands_is_sent_each_day(calm):
+    desk, fault = Desk(calm), Fault.DEMAND_FORECAST
+    assert desk.run(600, fault) == [fault.heading]
+    desk.clock.advance(86400)
+    assert desk.run(600, fault) == [fault.heading]
+
+
 def test_an_alarm_that_changes_while_its_message_is_on_the_way(calm):
     desk, fault = Desk(calm, after_s=0), Fault.BATTERY_FAULT
     titles = [desk.run(STEP_S, *faults) for faults in ([fault], [], [fault], [fault], [], [], [])]
