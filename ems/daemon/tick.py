@@ -64,10 +64,6 @@ class Daemon:
         self._overrides = Overrides(plant.battery.power_kw, clock, database, audit, keeps=not dry_run)
         if stored.override:
             self._overrides.resume(stored.override)
-        if ports.mqtt and site.mqtt and site.mqtt.commands and site.mqtt.command_token:
-            RemoteCommands(
-                ports.mqtt, Topics(site.slug), site.mqtt.command_token.reveal(), self._overrides, clock
-            )
         wiring = Wiring(
             {meter.name: meter.role for meter in site.meters}, site.size_kw, site.max_plausible_kw
         )
@@ -105,6 +101,8 @@ class Daemon:
             self._measured,
         )
         self.desk = Desk(facts, self._overrides, self._calendar, self.view, self._coordinator.price)
+        if ports.mqtt and site.mqtt and site.mqtt.commands and site.mqtt.command_token:
+            RemoteCommands(ports.mqtt, Topics(site.slug), site.mqtt.command_token.reveal(), self.desk, lanes)
         self.months = MonthReader(site.state_dir, plant, own_contract)
         self._steps = StepWatch(clock)
         self._starting_until_s = -math.inf

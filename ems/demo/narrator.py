@@ -30,6 +30,7 @@ The real daemon is running a simulated campus, at up to {speed:g} times real tim
   Page        {url}
   Overrides   {url.rstrip("/")}/#token={token}  (signs in with the operator's token)
   Status      ems status --config {shlex.quote(str(stage.site_file))}
+  History     {url.rstrip("/")}/#history/{START.year - 1}  (made up, like the campus)
   Readings    {readings}
   Setpoints   {setpoints}
 
@@ -65,7 +66,7 @@ class Narrator:
             time,
             *(f"{number(power_kw)} kW" for power_kw in (window.net_kw, battery_kw, window.grid_kw)),
             percent(window.soc, 0),
-            f"{number(view.month.saving)} {view.site.currency}",
+            f"{number(view.month.net_saving)} {view.site.currency}",
             _remark(window.net_kw, battery_kw, view.live.window.contract_kw or 0),
         ).rstrip()
 
@@ -74,7 +75,7 @@ def summary(view: View) -> str:
     if view.month is None:
         return ""
     (peak,) = view.month.peaks
-    saving = f"{number(view.month.saving)} {view.site.currency}"
+    saving = f"{number(view.month.net_saving)} {view.site.currency}"
     return (
         f"The month's peak is {number(peak.grid_kw)} kW; without the battery it would be "
         f"{number(peak.without_battery_kw)} kW. Saved so far: {saving}."

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ems.demo.past import write_past
 from ems.simulation import SimulatedSite
 from ems.simulation.loads import SyntheticLoad
 from ems.site import Site, load_site
@@ -28,6 +29,7 @@ LOAD = SyntheticLoad("campus", seed=1)
 START = datetime(2025, 5, 28, 9, 40, tzinfo=ZONE)
 START_SOC = 0.9
 HISTORY = timedelta(weeks=4)
+RECORDED_FROM = datetime(2024, 9, 1, tzinfo=ZONE)
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ def staged(port: int | None) -> Iterator[Stage]:
         site_file.write_text(_site_text(_page_port(port), ports.get("influxd"), ports.get("mosquitto")))
         site = load_site(site_file, wired=True)
 
-        frame = LOAD.frame((START - HISTORY).date(), START.date() + timedelta(weeks=48), ZONE)
+        frame = LOAD.frame((RECORDED_FROM - 2 * HISTORY).date(), START.date() + timedelta(weeks=48), ZONE)
+        write_past(site, frame, RECORDED_FROM, START)
         simulated = stack.enter_context(SimulatedSite(site, frame, START.timestamp(), START_SOC, str(LOAD)))
         if site.influxdb:
             simulated.write_history(HISTORY)
@@ -83,6 +86,7 @@ def _site_text(page_port: int, influxd_port: int | None, mosquitto_port: int | N
         f'zone = "{ZONE.key}"',
         'tariff = "ncue-2020"',
         "contract = { regular_kw = 745 }",
+        "contract_without_battery = { regular_kw = 860 }",
         "pv = { rating_kw = 582 }",
         f"modbus = {{ {modbus}, unit_id = 1 }}",
         f'web = {{ port = {page_port}, token = {{ file = "token" }} }}',

@@ -1,7 +1,7 @@
 """Why a month's peak was as high as it was, from what was recorded."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ems.daemon.accounts.month_peaks import Origin
 from ems.daemon.history.hindsight import lowest_level_kw
 from ems.daemon.history.months import RecordedMonth
 from ems.daemon.operator.wording import alarm_heading, kw, money, percent
+from ems.events import DemandResponse, Event, Reserve
 from ems.language import joined, say
 from ems.steps import STEP_S, STEPS_PER_DAY
 
@@ -105,14 +106,21 @@ class _Inquiry:
     def _explain(self) -> tuple[str, str]:
         if self._is_within:
             text = say("It stayed within the contract of {contract}.", contract=kw(self._contract_kw))
-            return "within_contract", text
+            by_charging = self._window.grid_kw > self._window.net_kw * (1 + SAME_PEAK)
+            charging = say("Charging set it, which costs nothing up to the contract.")
+            return "within_contract", joined([text, charging if by_charging else ""])
         if not self._terms.billed_kw(self._month.peaks_kw)[self._period]:
             return "paid_elsewhere", say("It cost nothing: a dearer period's peak had paid for as much.")
         if hindrance := self._hindrance():
             return hindrance.value, self._tell(hindrance)
         if not self._window.demand_kw <= self._window.level_kw * (1 + SAME_PEAK):
             return "surge", say("The load rose faster than the battery could make up for in that window.")
-        return "forecast", self._tell_forecast()
+        if self._later_that_day(Reserve):  # the plan raises the level to keep one
+            return Hindrance.RESERVE.value, self._tell(Hindrance.RESERVE)
+        called = say("A demand-response call that day also drew on the battery.")
+        return "forecast", joined(
+            [self._tell_forecast(), called if self._later_that_day(DemandResponse) else ""]
+        )
 
     def _hindrance(self) -> Hindrance | None:
         """Where none was noted, as in the first release, the readings and the audit trail may show one."""
@@ -180,6 +188,11 @@ class _Inquiry:
         )
 
     def _tell_hindsight(self, day_kw: float, month_kw: float, cost: float) -> str:
+        if self._is_within:
+            return say(
+                "With hindsight, it could have been {month}. That pays only at a lower contract.",
+                month=kw(month_kw),
+            )
         if self._peak_kw <= day_kw * (1 + SAME_PEAK):
             return say("Even with hindsight, the battery could not have held it lower.")
         could = say(
@@ -201,6 +214,13 @@ class _Inquiry:
             self._battery, self._battery.soc_max, net_kw, sought[span], others_kw[span]
         )
         return min(lowest_kw, self._peak_kw)
+
+    def _later_that_day(self, kind: type[Event]) -> bool:
+        midnight = self._start.replace(hour=0, minute=0) + timedelta(days=1)
+        events = (each.event for each in self._month.events)
+        return any(
+            isinstance(each, kind) and each.start < midnight and self._start < each.end for each in events
+        )
 
     def _during(self, kind: str) -> list[str]:
         """The names of the episodes that touch the window."""
