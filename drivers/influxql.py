@@ -5,6 +5,16 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from drivers.errors import Refused
+
+
+class PartlyRefused(Refused):
+    """All but so many lines of a write were stored."""
+
+    def __init__(self, message: str, lines: int) -> None:
+        super().__init__(message)
+        self.lines = lines
+
 
 @dataclass(frozen=True, slots=True)
 class Rows:
@@ -42,9 +52,11 @@ class Selection:
         return f"SELECT {name(self.field)} {self._source(start, end, '<')}"
 
     def aggregates(self, functions: tuple[str, ...], start: datetime, end: datetime, step_s: int) -> str:
-        """A row for each step that has points; steps are counted from 1970 in UTC."""
+        """A row for each step that has points; steps are counted from `start`, to the second."""
+        offset_s = int(start.timestamp()) % step_s
+        steps = f"{step_s}s, {offset_s}s" if offset_s else f"{step_s}s"
         columns = ", ".join(f"{function}({name(self.field)})" for function in functions)
-        return f"SELECT {columns} {self._source(start, end, '<')} GROUP BY time({step_s}s) fill(none)"
+        return f"SELECT {columns} {self._source(start, end, '<')} GROUP BY time({steps}) fill(none)"
 
     def _source(self, start: datetime, end: datetime, before: str) -> str:
         conditions = [f"time >= {_instant(start)}", f"time {before} {_instant(end)}"]

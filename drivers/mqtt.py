@@ -4,6 +4,7 @@ import contextlib
 import logging
 import ssl
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -43,6 +44,7 @@ class MqttLink:
         """Why the last attempt to connect failed, or the connection ended."""
         self._address = (host, port)
         self._announce = on_connect
+        self._unstarted, self._closing = threading.Lock(), threading.Lock()
         self._handlers: dict[str, Handler] = {}
         self._accepted: bool | None = None
         """The broker's answer to this attempt, if it has given one."""
@@ -65,9 +67,10 @@ class MqttLink:
         return self._client.is_connected()
 
     def start(self) -> None:
-        """Returns at once, whether or not the broker is up."""
-        self._client.connect_async(*self._address, keepalive=KEEPALIVE_S)
-        self._client.loop_start()
+        """Returns at once, whether or not the broker is up. Only the first call does anything."""
+        if self._unstarted.acquire(blocking=False):
+            self._client.connect_async(*self._address, keepalive=KEEPALIVE_S)
+            self._client.loop_start()
 
     def subscribe(self, topic: str, handler: Handler) -> None:
         """The topic is taken literally, with no wildcards."""
@@ -86,8 +89,9 @@ class MqttLink:
         if farewell and self.connected:
             with contextlib.suppress(RuntimeError, ValueError):  # the connection ended meanwhile
                 self._client.publish(*farewell, qos=1, retain=True).wait_for_publish(FAREWELL_WAIT_S)
-        self._client.disconnect()
-        self._client.loop_stop()
+        with self._closing:  # several meters may share it
+            self._client.disconnect()
+            self._client.loop_stop()
 
     def _on_pre_connect(self, _client: Client, _data: Any) -> None:
         self._accepted = None

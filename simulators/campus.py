@@ -43,6 +43,8 @@ class Campus:
         own_meters = (self.battery.power_meter, self.battery.soc_meter)
         self.meters = {meter.name: meter for meter in (*meters, *own_meters)}
         self.extra_load_kw = 0.0
+        self.step_s = 1
+        """For a long run, it may take longer steps. `every_second` is then called after each."""
         self.every_second: list[Callable[[], None]] = []
         self.on_fault: Callable[[Fault, bool], None] | None = None
         """Told of each fault as it begins (True) and ends (False)."""
@@ -56,12 +58,12 @@ class Campus:
         self._measure()
 
     def step_to(self, time: float) -> None:
-        """Runs every whole second up to `time`."""
-        while self.now + 1 <= time:
+        """Runs every whole step up to `time`."""
+        while self.now + self.step_s <= time:
             if self.now >= self._next_fault_change:
                 self._switch_faults()
-            self.battery.step()
-            self.now += 1
+            self.battery.step(self.step_s)
+            self.now += self.step_s
             self._measure()
             for observer in self.every_second:
                 observer()
@@ -115,7 +117,7 @@ class Campus:
         kick = self._noise * _NOISE_GAIN
         self._load_noise = NOISE_MEMORY * self._load_noise + kick * (self._random() - 0.5)
         self._weather_noise = NOISE_MEMORY * self._weather_noise + kick * (self._random() - 0.5)
-        load_kw, pv_kw, wind_kw, wind_m_per_s = self.profile.at(self.now)
+        load_kw, pv_kw, wind_kw, wind_m_per_s = self.profile.at(self.now - (self.step_s - 1) / 2)
         weather = 1 + self._weather_noise
         self.load_kw = load_kw * (1 + self._load_noise) + self.extra_load_kw
         self.pv_kw = pv_kw * weather
@@ -134,4 +136,4 @@ class Campus:
             "soc": self.battery.soc,
         }
         for meter in self.meters.values():
-            meter.measure(self.now, truth[meter.quantity])
+            meter.measure(self.now, truth[meter.quantity], self.step_s)

@@ -11,11 +11,13 @@ import urllib.request
 from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from simulators.campus import Campus
+from simulators.logger import Layout, Logger
 
 # Its newest point shows how far the made-up data in a database reaches, and what load it came from.
 MARKER = "ems_simulator"
@@ -35,15 +37,18 @@ class Series:
 
     meter: str
     measurement: str
-    field_name: str
+    layout: Layout
     tags: Mapping[str, str] = field(default_factory=dict)
-    factor: float = 1.0
-    """Turns the meter's reading into the stored unit and sign."""
 
-    @property
-    def line_start(self) -> str:
+    @cached_property
+    def _key(self) -> str:
         tags = "".join(f",{_escaped(key)}={_escaped(value)}" for key, value in sorted(self.tags.items()))
-        return f"{_escaped(self.measurement, ', ')}{tags} {_escaped(self.field_name)}="
+        return _escaped(self.measurement, ", ") + tags
+
+    def line(self, time: float, fields: Mapping[str, float]) -> str:
+        digits = 13 if self.layout.is_counter else 7
+        values = ",".join(f"{_escaped(name)}={value:.{digits}g}" for name, value in fields.items())
+        return f"{self._key} {values} {int(time)}"
 
 
 @dataclass(frozen=True)
@@ -122,8 +127,7 @@ class InfluxFeed:
         self.source = source
         self.series = list(series)
         self._campus = campus
-        self._outputs = [(campus.meters[each.meter], each.line_start, each.factor) for each in self.series]
-        self._sent: dict[str, object] = {}
+        self._outputs = [(each, Logger(campus.meters[each.meter], each.layout)) for each in self.series]
         self._lines: deque[tuple[int, str]] = deque(maxlen=MOST_BUFFERED_LINES)
         campus.every_second.append(self._gather)
         self._gather()
@@ -148,27 +152,25 @@ class InfluxFeed:
         truth = self._campus.past(times.astype(float) + HISTORY_STEP_S / 2)
         # The source is named last, so that a history cut short is written afresh.
         lines = [_marker("unfinished", times[-1])]
-        for meter, line_start, factor in self._outputs:
-            values = truth[meter.quantity] * meter.share * factor + 0.0
-            points = zip(values.tolist(), times.tolist(), strict=True)
-            lines += [f"{line_start}{value:.7g} {time}" for value, time in points]
+        for series, logger in self._outputs:
+            fields = logger.past(truth[logger.meter.quantity] * logger.meter.share, HISTORY_STEP_S)
+            rows = zip(times.tolist(), *(each.tolist() for each in fields.values()), strict=True)
+            lines += [series.line(time, dict(zip(fields, values, strict=True))) for time, *values in rows]
         self.database.write(lines)
         self.database.write([_marker(self.source, times[-1])])
 
     def _gather(self) -> None:
-        for meter, line_start, factor in self._outputs:
-            reading = meter.reading
-            # InfluxDB cannot store NaN, so an unknown value is a missing point.
-            if reading is not self._sent.get(line_start) and math.isfinite(reading.value):
-                self._sent[line_start] = reading
-                time = int(reading.time)
-                self._lines.append((time, f"{line_start}{reading.value * factor + 0.0:.7g} {time}"))
+        for series, logger in self._outputs:
+            self._lines.extend(
+                (int(time), series.line(time, fields)) for time, fields in logger.poll(self._campus.now)
+            )
 
 
 def _marker(source: str, time: int) -> str:
     return f"{MARKER} version=1i,source={_quoted(source)} {time}"
 
 
+@cache
 def _escaped(text: str, special: str = ",= ") -> str:
     return "".join("\\" + letter if letter in special else letter for letter in text)
 

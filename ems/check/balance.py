@@ -14,7 +14,8 @@ from ems.check.signs_and_units import (
     change_unit,
     turn_round,
 )
-from ems.check.watch import INFLUXDB, MODBUS, Track, usable
+from ems.check.watch import INFLUXDB, MODBUS, MQTT, Track, usable
+from ems.control.charge import STUCK_AFTER_SOC
 from ems.site import Site
 from ems.steps import STEP_H
 from ems.telemetry.samples import BATTERY, SOC
@@ -28,7 +29,9 @@ def check_balance(site: Site, tracks: list[Track], now: datetime) -> Iterator[Fi
     """For readings that have each passed on their own."""
     routes = {(track.name, track.route): track for track in tracks}
     for track in tracks:
-        if track.route == INFLUXDB and (direct := routes.get((track.name, MODBUS))):
+        if track.route == INFLUXDB and (
+            direct := routes.get((track.name, MODBUS)) or routes.get((track.name, MQTT))
+        ):
             yield from _compare_routes(site, track, direct)
     by_name = usable(tracks)
     if BATTERY in by_name and SOC in by_name:
@@ -45,13 +48,17 @@ def _compare_routes(site: Site, stored: Track, direct: Track) -> Iterator[Findin
     larger_kw, noise_kw = max(abs(stored.value), abs(direct.value)), NOISE_SHARE * site.size_kw
     if abs(stored.value - direct.value) <= max(noise_kw, 0.2 * larger_kw):
         return
-    both = f"InfluxDB says {kw(stored.value)}, but Modbus says {kw(direct.value)}"
+    both = f"InfluxDB says {kw(stored.value)}, but {direct.route} says {kw(direct.value)}"
     ratio = stored.value / direct.value if direct.value else 0
     if -2 < ratio < -0.5:
         yield failed(stored.name, f"{both}: the sign of one of them is reversed")
     elif 500 < abs(ratio) < 2000 or 1 / 2000 < abs(ratio) < 1 / 500:
         units = SMALLER_UNIT if abs(ratio) > 1 else LARGER_UNIT
-        yield failed(stored.subject, f"{both}: {change_unit(site, stored, units)}")
+        yield failed(stored.subject, f"{both}: {change_unit(stored, units)}")
+    elif ratio and not 1 / 4 < abs(ratio) < 4:
+        smaller, times = (stored, 1 / abs(ratio)) if abs(ratio) < 1 else (direct, abs(ratio))
+        advice = f"if they are one meter, {smaller.route}'s needs about ratio = {times:.3g}"
+        yield warning(stored.name, f"{both}; {advice}")
     else:
         yield warning(stored.name, f"{both}; unless it has just changed, these are not the same meter")
 
@@ -64,6 +71,8 @@ def _check_battery_energy(site: Site, power: Track, soc: Track) -> Iterator[Find
     moved = np.diff(past["soc"].to_numpy())[is_adjacent]
     power_kw = past["power_kw"].rolling(2).mean().to_numpy()[1:][is_adjacent]
     expected = site.battery.soc_change(power_kw, STEP_H)
+    if (np.abs(expected[moved == 0]) > STUCK_AFTER_SOC).any():
+        yield warning(SOC, "has stood still while the battery moved; control then counts the charge itself")
     if np.abs(moved).sum() < LEAST_SOC_MOVE or np.abs(moved).max() < LEAST_SOC_MOVE / 4:
         yield warning(BATTERY, "it has not been seen to move, so its sign is untested; see --exercise-kw")
         return
@@ -71,9 +80,7 @@ def _check_battery_energy(site: Site, power: Track, soc: Track) -> Iterator[Find
     if ratio < -0.3:
         yield failed(power.subject, f"it charges when it claims to discharge: {turn_round(site, power)}")
     elif 1 / 3000 < abs(ratio) < 1 / 300:
-        yield failed(
-            power.subject, f"too little for its change in charge: {change_unit(site, power, LARGER_UNIT)}"
-        )
+        yield failed(power.subject, f"too little for its change in charge: {change_unit(power, LARGER_UNIT)}")
     elif not 0.6 < ratio < 1.6:
         yield warning(BATTERY, f"its power explains {ratio:.0%} of its change in charge; check capacity_kwh")
     else:

@@ -10,29 +10,32 @@ from ems.check.findings import Finding, failed, kw, ok, warning
 from ems.site import Site
 from ems.site.values import Secret
 from ems.telemetry.connect import connect_influx, connect_mqtt
+from ems.telemetry.live import direct_sources
 from ems.telemetry.modbus import connect_battery
 from ems.telemetry.prices_and_hints import read_prices
 
 
 def check_files(site: Site, now: datetime) -> Iterator[Finding]:
     """Raises InputError for anything that would stop the daemon from starting."""
-    for connect, table in (
-        (connect_influx, site.influxdb),
-        (connect_mqtt, site.mqtt),
-        (connect_battery, site.modbus),
-    ):
-        if table:
-            connect(site).close()
+    if site.influxdb:
+        connect_influx(site.influxdb).close()
+    if site.mqtt:
+        connect_mqtt(site.mqtt).close()
+    if site.modbus:
+        connect_battery(site).close()
+    for source in direct_sources(site.metering, site.mqtt, site.window_pulse).values():
+        source.close()
     secrets = _secrets(site)
     for secret in secrets.values():
         secret.reveal()
     if site.prices and site.prices.file:
         read_prices(site, now, now)
 
+    tariff = site.plant().tariff
     battery = f"{kw(site.battery.power_kw)}, {site.battery.capacity_kwh:,g} kWh"
-    yield ok(
-        "site file", f"{site.name} in {site.zone.key}, tariff {site.plant().tariff.name}, battery {battery}"
-    )
+    yield ok("site file", f"{site.name} in {site.zone.key}, tariff {tariff.name}, battery {battery}")
+    for note in filter(None, (tariff.outdated_warning(now.astimezone(site.zone).date()), *tariff.spec.notes)):
+        yield warning("tariff", note)
     for key, secret in secrets.items():
         if secret.file and os.access(secret.file, os.F_OK) and secret.file.stat().st_mode & 0o004:
             yield warning(key, f"every user may read {secret.file}; chmod it to 600")

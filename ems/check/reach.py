@@ -7,11 +7,15 @@ from datetime import datetime, timedelta
 
 from drivers.errors import DriverError
 from ems.check.findings import Finding, failed, kw, ok, warning
+from ems.control.window import WINDOW_PULSE
 from ems.site import Site
+from ems.site.metering import Metering
+from ems.site.services import InfluxDB, Mqtt
 from ems.steps import STEPS_PER_DAY
 from ems.telemetry.connect import connect_influx, connect_mqtt
 from ems.telemetry.live import InfluxSource
-from ems.telemetry.prices_and_hints import read_hints, read_prices
+from ems.telemetry.prices_and_hints import read_hints, read_prices, read_weather
+from ems.telemetry.samples import Source
 from ems.telemetry.stores import open_history
 
 BROKER_WAIT_S = 15
@@ -19,9 +23,9 @@ HISTORY_DAYS = 14
 MAX_SKEW_S = 2
 
 
-def check_influxdb(site: Site, now: datetime) -> Iterator[Finding]:
+def check_influxdb(table: InfluxDB, metering: Metering, now: datetime) -> Iterator[Finding]:
     try:
-        with closing(InfluxSource(site)) as source, closing(connect_influx(site)) as influx:
+        with closing(InfluxSource(table, metering)) as source, closing(connect_influx(table)) as influx:
             leads_s = source.skew_s(now)
             yield ok("influxdb", f"{influx.label} answers; version {influx.version()}")
     except DriverError as error:
@@ -31,7 +35,7 @@ def check_influxdb(site: Site, now: datetime) -> Iterator[Finding]:
         if lead_s > MAX_SKEW_S:
             yield warning(name, f"has points dated {lead_s:,.0f} s ahead of this machine; check both clocks")
     try:
-        with closing(connect_influx(site, for_records=True)) as influx:
+        with closing(connect_influx(table, for_records=True)) as influx:
             influx.check_writable()
     except DriverError as error:
         yield failed("records", f"cannot be written: {error}")
@@ -58,6 +62,9 @@ def check_outlook(site: Site, now: datetime) -> Iterator[Finding]:
         ahead = {
             f"hint {name}": each for name, each in read_hints(site, now, now + timedelta(days=1)).items()
         }
+        if site.weather and site.position:
+            for name, each in read_weather(site.weather, site.position, past_days=0).items():
+                ahead[name] = each[(each.index >= now) & (each.index < now + timedelta(days=1))]
         prices = read_prices(site, now, now + timedelta(days=1))
     except DriverError as error:
         yield failed("hints and prices", error)
@@ -71,8 +78,8 @@ def check_outlook(site: Site, now: datetime) -> Iterator[Finding]:
             yield ok(name, f"{series.min():g} to {series.max():g}, until {series.index[-1]:%Y-%m-%d %H:%M}")
 
 
-def check_broker(site: Site) -> Iterator[Finding]:
-    with closing(connect_mqtt(site)) as link:
+def check_broker(table: Mqtt) -> Iterator[Finding]:
+    with closing(connect_mqtt(table)) as link:
         link.start()
         deadline = time.monotonic() + BROKER_WAIT_S
         while not link.connected and not link.fault and time.monotonic() < deadline:
@@ -81,3 +88,12 @@ def check_broker(site: Site) -> Iterator[Finding]:
             yield ok("mqtt", f"{link.label} accepts the connection")
         else:
             yield failed("mqtt", link.fault or f"{link.label}: no answer in time")
+
+
+def check_pulse(pulse: Source, now: datetime) -> Iterator[Finding]:
+    try:
+        pulse.latest(now)
+    except DriverError as error:
+        yield failed(WINDOW_PULSE, error)
+    else:
+        yield ok(WINDOW_PULSE, "can be read; the daemon raises an alarm if none comes for three windows")

@@ -2,24 +2,26 @@
 
 from collections.abc import Iterator
 
+from ems.check.feeds import misdescribed
 from ems.check.findings import Finding, failed, kw, ok, warning
-from ems.check.watch import INFLUXDB, Track
+from ems.check.watch import INFLUXDB, MODBUS, Track
 from ems.site import Site
-from ems.telemetry.live import LOOK_BACK, stored_series
+from ems.telemetry.live import LOOK_BACK
 from ems.telemetry.samples import BATTERY, SOC
 
 # Shares of the power that a reading can be expected to reach.
 TINY_SHARE = 0.002
 NOISE_SHARE = 0.01
-SMALLER_UNIT = {"kW": "W", "MW": "kW"}
-LARGER_UNIT = {"W": "kW", "kW": "MW"}
+UNSCALED_SHARE = 0.1
+SMALLER_UNIT = {"kW": "W", "MW": "kW", "kWh": "Wh", "MWh": "kWh"}
+LARGER_UNIT = {smaller: larger for larger, smaller in SMALLER_UNIT.items()}
 WINDOWS_IN_MOST_OF_A_DAY = 80
 
 
 def judge(site: Site, track: Track) -> Finding:
     """The first thing that is wrong with it, or its value."""
     judge_value = _judge_soc if track.role == SOC else _judge_power
-    doubts = (doubt for step in (_judge_presence, judge_value) for doubt in step(site, track))
+    doubts = (doubt for step in (misdescribed, _judge_presence, judge_value) for doubt in step(site, track))
     return next(doubts, None) or ok(track.subject, _describe(track))
 
 
@@ -27,24 +29,22 @@ def turn_round(site: Site, track: Track) -> str:
     if track.route != INFLUXDB and track.role == BATTERY:
         return "the sign is reversed; change the sign of power in the profile"
     meter = next((meter for meter in site.meters if meter.name == track.name), None)
-    table = _series(site, track) if track.route == INFLUXDB else meter and meter.polled
+    table = track.form or (meter and meter.polled)
     return f"the sign is reversed; set sign = {-getattr(table, 'sign', 1)}"
 
 
-def change_unit(site: Site, track: Track, units: dict[str, str]) -> str:
-    unit = getattr(_series(site, track), "unit", "") if track.route == INFLUXDB else ""
+def change_unit(track: Track, units: dict[str, str]) -> str:
+    unit = track.form.unit if track.form else ""
     if unit in units:
         return f'it looks like {units[unit]} where {unit} is configured; set unit = "{units[unit]}"'
     return "it looks 1,000 times off, as with W for kW; check its unit and scale"
 
 
-def _series(site: Site, track: Track) -> object:
-    return next(each.series for each in stored_series(site) if each.name == track.name)
-
-
 def _describe(track: Track) -> str:
     value = f"{track.value:.1%}" if track.role == SOC else kw(track.value)
-    return f"{value}, at most {track.age_s:.1f} s old" if track.route == INFLUXDB else value
+    if track.form and track.form.on_change:
+        return f"{value}, standing until it next changes"
+    return f"{value}, at most {track.age_s:.1f} s old" if track.route != MODBUS else value
 
 
 def _judge_presence(site: Site, track: Track) -> Iterator[Finding]:
@@ -54,21 +54,30 @@ def _judge_presence(site: Site, track: Track) -> Iterator[Finding]:
         yield failed(
             track.subject, "no points in the last day; check the measurement, the field and the tags"
         )
-    elif track.newest is None:
+    elif track.newest is None or track.age_s > LOOK_BACK.total_seconds():
         minutes = LOOK_BACK.total_seconds() / 60
-        yield failed(track.subject, f"no points in the last {minutes:.0f} minutes; the meter has stopped")
+        is_dark = track.role == "pv" and not (track.points and track.points[-1][1])
+        advice = "; if it is silent while it gives nothing, set on_change = true" * is_dark
+        yield failed(
+            track.subject, f"no points in the last {minutes:.0f} minutes; the meter has stopped{advice}"
+        )
+    elif not track.values and track.points:
+        yield warning(
+            track.subject, "the counter has not yet moved enough to show a power; check again later"
+        )
     elif not track.values:
         yield failed(track.subject, "holds no number")
-    elif track.age_s > site.control.stale_after_s:
+    elif track.is_stale(site):
         limit = f"control.stale_after_s is {site.control.stale_after_s:g}"
-        yield failed(track.subject, f"is up to {track.age_s:.0f} s old, and {limit}; check it and its clock")
+        advice = "check it and its clock, or if it is written only when it changes, set on_change = true"
+        yield failed(track.subject, f"is up to {track.age_s:.0f} s old, and {limit}; {advice}")
 
 
 def _judge_soc(site: Site, track: Track) -> Iterator[Finding]:
     reads = f"reads {track.value:.1%}"
     is_stored = track.route == INFLUXDB
     if not 0 <= track.value <= 1:
-        is_percent = is_stored and 1 < track.value <= 100 and getattr(_series(site, track), "unit", "") != "%"
+        is_percent = is_stored and 1 < track.value <= 100 and track.form and track.form.unit != "%"
         advice = 'it looks like a percentage; set unit = "%"' if is_percent else "check its unit and scale"
         yield failed(track.subject, f"{reads}: {advice}")
     elif max([track.value, *track.past]) <= 0.01:
@@ -83,9 +92,7 @@ def _judge_power(site: Site, track: Track) -> Iterator[Finding]:
     is_generator = track.role in ("pv", "wind")
     reads = f"reads {kw(track.value)}"
     if peak_kw > most_kw:
-        advice = (
-            change_unit(site, track, SMALLER_UNIT) if peak_kw > 10 * size_kw else "check its scale and rating"
-        )
+        advice = change_unit(track, SMALLER_UNIT) if peak_kw > 10 * size_kw else "check its scale and rating"
         yield failed(
             track.subject, f"reaches {kw(peak_kw)}, where {kw(most_kw)} is the most expected: {advice}"
         )
@@ -100,10 +107,26 @@ def _judge_power(site: Site, track: Track) -> Iterator[Finding]:
         if not peak_kw or (is_generator and not has_seen_sun):
             yield warning(track.subject, f"{reads}: too little to tell its sign and unit; check again later")
         is_sure = is_alone and (track.role != "grid" or len(track.past) > 4)
-        advice = change_unit(site, track, LARGER_UNIT)
-        yield (failed if is_sure else warning)(track.subject, f"stays under {kw(peak_kw)}: {advice}")
-    if track.role in ("load", "grid") and len(track.values) > 3 and len(set(track.values)) == 1:
-        yield warning(track.subject, f"{reads} without any change; control takes a lasting value as frozen")
+        advice = change_unit(track, LARGER_UNIT)
+        yield (failed if is_sure else warning)(
+            track.subject, f"stays under {kw(peak_kw)}: {advice}; or set the ratio of its transformers"
+        )
+    if track.role in ("load", "grid"):
+        is_alone = len(site.wiring.names(track.role)) == 1
+        if is_alone and peak_kw < UNSCALED_SHARE * size_kw and len(track.past) >= WINDOWS_IN_MOST_OF_A_DAY:
+            advice = "if it is behind transformers that it has not been told of, set ratio to theirs"
+            yield warning(track.subject, f"stays under {kw(peak_kw)} at a site of {kw(size_kw)}; {advice}")
+        may_stand = track.form and (track.form.on_change or track.form.is_counter)
+        numbers = {*track.values, *(number * track.form.factor for _, number in track.points if track.form)}
+        if (
+            not may_stand
+            and len(track.values) > 3
+            and len(set(track.values)) == 1
+            and (len(numbers) == 1 or track.value != round(track.value))
+        ):
+            yield warning(
+                track.subject, f"{reads} without any change; control takes a lasting value as frozen"
+            )
 
 
 def _range_kw(site: Site, track: Track) -> tuple[float, float]:

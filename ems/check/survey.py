@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator
 
 from ems.check import reach
 from ems.check.balance import check_balance
+from ems.check.battery import check_battery
 from ems.check.exercise import exercise
+from ems.check.feeds import check_wiring, remarks
 from ems.check.findings import Finding, Result, failed
-from ems.check.services import check_battery
 from ems.check.signs_and_units import judge
 from ems.check.watch import INFLUXDB, Clock, Watcher
 from ems.site import Site
@@ -22,10 +23,11 @@ def survey(site: Site, clock: Clock, watch_s: int, exercise_kw: float | None = N
                 failures.add(finding.subject)
             yield finding
 
+    yield from check_wiring(site)
     if site.influxdb:
-        yield from noting(reach.check_influxdb(site, clock.now()))
+        yield from noting(reach.check_influxdb(site.influxdb, site.metering, clock.now()))
     if site.mqtt:
-        yield from noting(reach.check_broker(site))
+        yield from noting(reach.check_broker(site.mqtt))
     if site.modbus:
         yield from noting(check_battery(site))
 
@@ -38,7 +40,13 @@ def survey(site: Site, clock: Clock, watch_s: int, exercise_kw: float | None = N
             )
             if not (track.error and service in failures):
                 yield from noting([judge(site, track)])
-        sound = [track for track in tracks if not track.error and track.subject not in failures]
+                if track.values and track.subject not in failures:
+                    yield from remarks(site, track)
+        if watcher.pulse:
+            yield from noting(reach.check_pulse(watcher.pulse, clock.now()))
+        sound = [
+            track for track in tracks if track.values and not track.error and track.subject not in failures
+        ]
         yield from noting(check_balance(site, sound, clock.now()))
         if "influxdb" not in failures:
             if site.influxdb:

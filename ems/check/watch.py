@@ -5,23 +5,37 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from statistics import median
-from typing import Self
+from itertools import count, pairwise
+from statistics import median, median_low
+from typing import TYPE_CHECKING, Self
 
+import numpy as np
 import pandas as pd
 
 from drivers.errors import DriverError
-from drivers.modbus.battery import BatteryDriver
+from drivers.influxql import name as quoted
+from ems.control.pace import SLOWEST_S, stale_after_s
+from ems.control.window import WINDOW_PULSE
 from ems.site import Site
+from ems.site.feeds import Format
 from ems.steps import STEP_S
-from ems.telemetry.connect import connect_influx, selection
-from ems.telemetry.influx_tables import DAY_S, read_means
-from ems.telemetry.live import InfluxSource, MeterSource, stored_series
+from ems.telemetry.batteries import Batteries
+from ems.telemetry.connect import connect_influx
+from ems.telemetry.influx_tables import DAY_S, read_aggregates, read_points
+from ems.telemetry.live import InfluxSource, StoredSeries, direct_sources, stored_series
 from ems.telemetry.modbus import connect_battery
 from ems.telemetry.samples import BATTERY, SOC, Sample
+from ems.telemetry.topics import TopicSource, as_number, follow
+
+if TYPE_CHECKING:
+    from drivers.influx import Influx
 
 INFLUXDB = "InfluxDB"
 MODBUS = "Modbus"
+MQTT = "MQTT"
+# A topic that has given no reading is watched for this long, however short the watch was to be.
+TOPIC_WAIT_S = 65
+KEPT_POINTS = 300
 
 
 class Clock:
@@ -46,6 +60,22 @@ class Track:
     error: str | None = None
     past: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     """Fifteen-minute means of the last day, with nothing filtered out."""
+    form: Format | None = None
+    points: list[tuple[float, float]] = field(default_factory=list)
+    """Its first field's latest times and numbers, as they are stored."""
+    fields: list[str] = field(default_factory=list)
+    """All those of its measurement."""
+    message: object = None
+    """The last on its topic."""
+
+    @property
+    def pace_s(self) -> float | None:
+        gaps_s = [later[0] - earlier[0] for earlier, later in pairwise(self.points[-9:])]
+        return median_low(gaps_s) if gaps_s else None
+
+    def is_stale(self, site: Site) -> bool:
+        pace_s = min(self.pace_s or 0, SLOWEST_S)
+        return self.newest is None or self.age_s > stale_after_s(pace_s, site.control.stale_after_s)
 
     @property
     def subject(self) -> str:
@@ -62,16 +92,25 @@ class Watcher:
     def __init__(self, site: Site, clock: Clock) -> None:
         self._site, self.clock = site, clock
         self._exits = ExitStack()
-        self.battery: BatteryDriver | None = None
+        self.battery: Batteries | None = None
         self._sources: list[tuple[str, dict[str, str], Callable[[datetime], list[Sample]]]] = []
+        self._stored = {each.name: each for each in stored_series(site.metering)}
+        self._forms: dict[tuple[str, str], Format] = {
+            (name, INFLUXDB): each.series for name, each in self._stored.items()
+        }
+        self._forms |= {(meter.name, MQTT): meter.mqtt for meter in site.meters if meter.mqtt}
         if site.influxdb:
-            roles = {each.name: each.role for each in stored_series(site)}
+            influx = self._exits.enter_context(closing(InfluxSource(site.influxdb, site.metering)))
             self._sources.append(
-                (INFLUXDB, roles, self._exits.enter_context(closing(InfluxSource(site))).latest)
+                (INFLUXDB, {name: each.role for name, each in self._stored.items()}, influx.latest)
             )
-        for meter in (meter for meter in site.meters if meter.polled):
-            source = self._exits.enter_context(closing(MeterSource(meter, site.zone)))
-            self._sources.append((MODBUS, {meter.name: meter.role}, source.latest))
+        self._direct = direct_sources(site.metering, site.mqtt, site.window_pulse)
+        for source in self._direct.values():
+            self._exits.enter_context(closing(source))
+        self.pulse = self._direct.pop(WINDOW_PULSE, None)
+        for name, source in self._direct.items():
+            route = MQTT if isinstance(source, TopicSource) else MODBUS
+            self._sources.append((route, {name: site.wiring.roles[name]}, source.latest))
         if site.modbus:
             self.battery = self._exits.enter_context(closing(connect_battery(site)))
             self._sources.append((MODBUS, {BATTERY: BATTERY, SOC: SOC}, self._read_battery))
@@ -85,31 +124,34 @@ class Watcher:
     def watch(self, seconds: int, every_second: Callable[[], None] = lambda: None) -> list[Track]:
         """A source that fails is not asked again."""
         groups = [
-            (read, {name: Track(name, role, route) for name, role in roles.items()})
+            (
+                read,
+                {
+                    name: Track(name, role, route, form=self._forms.get((name, route)))
+                    for name, role in roles.items()
+                },
+            )
             for route, roles, read in self._sources
         ]
-        for second in range(seconds + 1):
-            if second:
-                self.clock.sleep(1)
+        found = [track for _, tracks in groups for track in tracks.values()]
+        for second in count():
             every_second()
             for read, tracks in groups:
                 if not any(track.error for track in tracks.values()):
                     self._poll(read, tracks)
-        return [track for _, tracks in groups for track in tracks.values()]
+            if second >= (max(seconds, TOPIC_WAIT_S) if any(map(_awaits_message, found)) else seconds):
+                break
+            self.clock.sleep(1)
+        return found
 
     def add_past(self, tracks: list[Track]) -> None:
-        stored = {each.name: each for each in stored_series(self._site)}
         wanted = [track for track in tracks if track.route == INFLUXDB and not track.error]
-        if not wanted:
+        if not wanted or not self._site.influxdb:
             return
-        end_s = self.clock.now().timestamp()
-        with closing(connect_influx(self._site, slow=True)) as influx:
+        with closing(connect_influx(self._site.influxdb, slow=True)) as influx:
             for track in wanted:
                 with suppress(DriverError):  # such as a field of strings, which the live reading shows up
-                    each = stored[track.name]
-                    rows = read_means(influx, selection(each.series), end_s - DAY_S, end_s, STEP_S)
-                    times = pd.to_datetime(rows[:, 0], unit="s", utc=True)
-                    track.past = pd.Series([each.convert(mean) for mean in rows[:, 1]], times, dtype=float)
+                    _read_past(influx, self._stored[track.name], track, self.clock.now().timestamp())
 
     def _poll(self, read: Callable[[datetime], list[Sample]], tracks: dict[str, Track]) -> None:
         now = self.clock.now()
@@ -121,6 +163,8 @@ class Watcher:
             return
         for sample in samples:
             track = tracks[sample.name]
+            if track.route == MQTT and isinstance(source := self._direct[sample.name], TopicSource):
+                _note_message(track, source.last_message, sample.written or sample.time)
             if sample.time is None:
                 continue
             if sample.value is not None and sample.time != track.newest:
@@ -131,6 +175,47 @@ class Watcher:
         assert self.battery
         status = self.battery.read()
         return [Sample(BATTERY, BATTERY, status.power_kw, now), Sample(SOC, SOC, status.soc, now)]
+
+
+def _awaits_message(track: Track) -> bool:
+    if track.route != MQTT or track.values or track.error:
+        return False
+    return track.message is None or _first_number(track) is not None
+
+
+def _first_number(track: Track) -> float | None:
+    assert track.form
+    with suppress(LookupError):
+        return as_number(follow(track.message, next(iter(track.form.terms))))
+    return None
+
+
+def _note_message(track: Track, message: object, time: datetime | None) -> None:
+    track.message = message
+    is_new = time and (not track.points or time.timestamp() > track.points[-1][0])
+    if time and is_new and (number := _first_number(track)) is not None:
+        track.points.append((time.timestamp(), number))
+
+
+def _read_past(influx: "Influx", stored: StoredSeries, track: Track, end_s: float) -> None:
+    series, parts = stored.series, []
+    for term, sign in series.terms.items():
+        function, start_s = "first" if series.is_counter else "mean", (end_s - DAY_S) // STEP_S * STEP_S
+        rows = read_aggregates(influx, stored.selection(term), (function,), start_s, end_s, STEP_S)
+        numbers = pd.Series(rows[:, 1], pd.to_datetime(rows[:, 0], unit="s", utc=True))
+        if series.is_counter:
+            per_hour = -numbers.diff(-1) * 3600 / np.diff(rows[:, 0], append=np.inf)
+            numbers = per_hour[per_hour >= 0]
+        parts.append(numbers * sign * series.factor)
+    past = pd.concat(parts, axis=1, join="inner").sum(axis=1)
+    track.past = pd.Series(stored.turbine.power_kw(past.to_numpy()), past.index) if stored.turbine else past
+    source = stored.selection(next(iter(series.terms)))
+    for span_s in (STEP_S, 8 * STEP_S, DAY_S):
+        if len(track.points) < KEPT_POINTS / 10 and len(past):
+            points = read_points(influx, source, end_s - span_s, end_s)[-KEPT_POINTS:]
+            track.points = list(dict(points.tolist()).items())
+    (keys,) = influx.query([f"SHOW FIELD KEYS FROM {quoted(series.measurement)}"])
+    track.fields = [str(row[0]) for rows in keys for row in rows.values]
 
 
 def usable(tracks: list[Track]) -> dict[str, Track]:

@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 import pandas as pd
 
+from drivers.errors import DriverError
 from ems.cli.flags.faults import describe, fault_option, inject_faults
 from ems.cli.flags.meter_file import reading_options
 from ems.cli.flags.options import FILE, Number
@@ -18,6 +19,7 @@ from ems.errors import EmsError, InputError
 from ems.meterfile import ReadOptions, read_meter
 from ems.report.terminal import print_notes
 from ems.simulation import SimulatedSite
+from ems.simulation.feeds import write_embedded_history
 from ems.simulation.loads import synthetic_load
 from ems.site import Site, load_site
 from ems.site.modbus import ModbusAddress
@@ -51,7 +53,7 @@ def command(
 ) -> None:
     """Run simulated meters and a simulated battery at the addresses in a site file, until Ctrl-C.
 
-    Past weeks of load go into the site's InfluxDB first.
+    Past weeks of load go into the site's InfluxDB first, or without one, into its state folder.
     """
     if replay and profile:
         raise InputError("give --replay or --profile, not both")
@@ -72,8 +74,21 @@ def command(
                 f"Writing {history_weeks} weeks of history to the database '{site.influxdb.database}'",
             )
             simulated.write_history(history, force)
+        _write_own_history(simulated, history)
         _say(simulated, "Running. Ctrl-C stops.")
         _run(simulated)
+
+
+def _write_own_history(simulated: SimulatedSite, span: timedelta) -> None:
+    try:
+        if write_embedded_history(simulated.site, simulated.campus, span):
+            path = simulated.site.history_path
+            _say(
+                simulated,
+                f"Wrote made-up history to {path}. Delete it before running a real site of this name.",
+            )
+    except DriverError as error:
+        _say(simulated, f"No history was written: {error}")
 
 
 def _synthetic(site: Site, profile: str | None, history: timedelta) -> tuple[pd.DataFrame, str]:
@@ -105,6 +120,9 @@ def _introduce(simulated: SimulatedSite, source: str) -> None:
     for name, place in addresses.items():
         if place:
             _say(simulated, f"The {name} answers at {place.label}")
+    for meter in site.meters:
+        if meter.mqtt:
+            _say(simulated, f"The meter '{meter.name}' publishes on {meter.mqtt.topic}")
     if simulated.mqtt and site.mqtt:
         _say(simulated, f"The battery follows ems/{site.slug}/setpoint at {site.mqtt.host}:{site.mqtt.port}")
 

@@ -1,19 +1,21 @@
 """One tick of control: observe the site, then decide. It is handed the time, and touches no device."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ems.control.alarms import Effect, Fault, Faults
 from ems.control.law import Situation, Window, decide
 from ems.control.level import WindowLevel
 from ems.control.modes import Mode
+from ems.control.pace import Pace
 from ems.control.response import RESPONSE_S, ResponseWatch
 from ems.control.runaway import RunawayGuard
 from ems.control.settings import Control
-from ems.control.snapshot import Readings, Sample, Snapshot, Wiring
+from ems.control.snapshot import Readings, Snapshot
 from ems.control.warning import projected_kw, window_warning
-from ems.control.window import GAP_S, Metered, Powers, WindowMeter
+from ems.control.window import GAP_S, WINDOW_PULSE, Metered, Powers, WindowMeter
+from ems.control.wiring import Sample, Wiring
 from ems.language import say
 from ems.plan import Intent
 from ems.plant import Plant
@@ -55,6 +57,8 @@ class Controller:
         """What it is expected to close at."""
         self.misled_for_s: float | None = None
         """While a reading that the window rests on is known to be false: for how long it may have been."""
+        self.window_offset_s = wiring.window_offset_s
+        """The meter's windows run this far behind the clock."""
         self.snapshot = Snapshot()
         self.meter = WindowMeter(rolling=plant.tariff.window == "rolling")
         self.runaway = RunawayGuard(plant.battery.power_kw)
@@ -63,13 +67,19 @@ class Controller:
     def forget_readings(self) -> None:
         """For when the clock has been set, and their times mean nothing any more."""
         self._readings = Readings(self._wiring, self._plant.battery, self._settings)
-        self.response = ResponseWatch(self._plant.battery.power_kw, self._readings.commanded)
+        self.response = ResponseWatch(self._plant.battery.power_kw, self._readings.battery.commanded)
         self._now_s, self._elapsed_s = math.nan, 1.0
+        self._ticks = Pace()
 
-    def observe(self, now_s: float, samples: Iterable[Sample], faults: Faults) -> Metered | None:
+    def observe(self, now_s: float, samples: Sequence[Sample], faults: Faults) -> Metered | None:
         """Adds what it finds to the `faults` already known. Returns the window that closed, if one did."""
-        self._elapsed_s = min(max(now_s - self._now_s, 0), GAP_S) if math.isfinite(self._now_s) else 1.0
+        self._ticks.note(now_s)
+        gap_s = max(GAP_S, 1.5 * self._ticks.usual_s)
+        self._elapsed_s = min(max(now_s - self._now_s, 0), gap_s) if math.isfinite(self._now_s) else 1.0
         self._now_s = now_s
+        for sample in samples:
+            if sample.name == WINDOW_PULSE and sample.value is not None:
+                self.window_offset_s = sample.value
         seen = self.snapshot = self._readings.take(now_s, self._elapsed_s, samples, faults)
         self._watch_battery(faults)
         self.misled_for_s = self._misled_for_s(faults)
@@ -80,8 +90,11 @@ class Controller:
             faults[Fault.SOC_OUTSIDE_LIMITS] = say("The state of charge is {soc:.0%}.", soc=seen.soc)
         if seen.grid_kw is None or seen.net_kw is None:
             return None
-        pv_kw = math.nan if seen.load_kw is None else seen.load_kw - seen.net_kw
-        return self.meter.add(now_s, Powers(seen.grid_kw, seen.net_kw, pv_kw))
+        pv_kw = math.nan if seen.load_kw is None or seen.unmetered_kw else seen.load_kw - seen.net_kw
+        powers = Powers(seen.grid_kw, seen.net_kw, pv_kw, seen.unmetered_kw)
+        closed = self.meter.add(now_s - self.window_offset_s, powers, gap_s)
+        self.meter.revise(seen.overdue_kws, seen.overdue_s)
+        return closed
 
     def decide(self, mode: Mode, faults: Faults, orders: Orders | None) -> Command:
         """Follows each `observe`. Orders are needed only in a mode that moves the battery."""
@@ -94,7 +107,7 @@ class Controller:
         else:
             command = self._follow(orders)
         self._setpoint_kw = command.power_kw
-        self._readings.commanded.add(self._now_s, 0.0 if self._dry_run else command.power_kw)
+        self._readings.battery.commanded.add(self._now_s, 0.0 if self._dry_run else command.power_kw)
         return command
 
     def look_ahead(self, paid_kw: float, faults: Faults) -> None:
@@ -126,9 +139,10 @@ class Controller:
         assert seen.soc is not None  # or a fault would have idled the battery
         level_kw = self._level.update(self.meter.tally, wanted.level_kw)
         self.level_kw = level_kw if math.isfinite(level_kw) else None
+        aim, charge_level_kw = self._aim - seen.margin_share, min(wanted.charge_level_kw, level_kw)
         intent = Intent(
-            self.meter.level_kw(level_kw * self._aim),
-            self.meter.level_kw(min(wanted.charge_level_kw, level_kw) * self._aim),
+            self.meter.level_kw(level_kw * aim - seen.margin_kw),
+            self.meter.level_kw(charge_level_kw * aim - seen.margin_kw - seen.headroom_kw),
             wanted.reserve_soc,
             wanted.power_kw,
         )
@@ -136,7 +150,8 @@ class Controller:
             net_kw=seen.steering_net_kw,
             lowest_net_kw=seen.lowest_net_kw,
             soc=seen.soc,
-            hold_s=self._hold_s + max(seen.soc_age_s, 0),
+            soc_doubt=seen.soc_doubt,
+            hold_s=max(self._hold_s, self._ticks.usual_s) + max(seen.soc_age_s, 0),
             window=self._window(),
             previous_kw=self._setpoint_kw,
             max_change_kw=plant.battery.ramp_kw_per_s * self._elapsed_s,
@@ -151,7 +166,7 @@ class Controller:
         return Command(math.trunc(setpoint.power_kw * 1000) / 1000, setpoint.reason.value)
 
     def _misled_for_s(self, faults: Faults) -> float | None:
-        if self.snapshot.net_kw is None and Fault.READING_FROZEN in faults:
+        if self.snapshot.has_frozen_meter:
             return self._settings.frozen_after_s
         if self.snapshot.net_kw is None and Fault.READING_IMPLAUSIBLE in faults:
             return 0.0
@@ -164,11 +179,10 @@ class Controller:
     def _watch_battery(self, faults: Faults) -> None:
         seen, now_s = self.snapshot, self._now_s
         in_command = not self._dry_run and not any(fault.effect is Effect.IDLES for fault in faults)
-        if in_command and seen.soc is not None and not self.runaway.verdict(now_s):
+        if in_command and seen.soc is not None and not self.runaway.verdict():
             self.runaway.watch_charge(now_s, seen.soc, self._readings.charge.counted_soc)
             if seen.battery_kw is not None:
-                self.response.update(now_s, self._setpoint_kw, seen.battery_kw)
-                self.runaway.watch_power(now_s, self._setpoint_kw, seen.battery_kw, seen.metered_grid_kw)
+                self._watch_power(seen.battery_kw)
             elif self.runaway.wants_idle:
                 self.runaway.look_away()
         else:
@@ -176,5 +190,17 @@ class Controller:
             self.response.look_away()
         if self.response.complaint:
             faults[Fault.BATTERY_NOT_FOLLOWING] = self.response.complaint
-        if verdict := self.runaway.verdict(now_s):
+        if verdict := self.runaway.verdict():
             faults[Fault.RUNAWAY] = verdict
+
+    def _watch_power(self, battery_kw: float) -> None:
+        """A slow reading is set against what was asked for when it was taken."""
+        seen, now_s, battery = self.snapshot, self._now_s, self._readings.battery
+        reading, late_s = battery.channel, seen.lag_s if seen.metered_grid_kw is not None else 0.0
+        if reading.is_slow:
+            then_s = reading.time_s - reading.span_s
+            self.response.update(then_s, battery.commanded.at(reading.time_s - 0.5), battery_kw, seen.soc)
+            late_s = max(late_s, reading.between_s + reading.span_s)
+        else:
+            self.response.update(now_s, self._setpoint_kw, battery_kw, seen.soc)
+        self.runaway.watch_power(now_s, self._setpoint_kw, battery_kw, seen.metered_grid_kw, late_s)

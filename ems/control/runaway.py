@@ -60,7 +60,7 @@ class RunawayGuard:
         """True during the trial at idle."""
         return self._suspicion is not None
 
-    def verdict(self, now_s: float | None = None) -> str | None:
+    def verdict(self) -> str | None:
         """Why the battery must stay stopped, if it must."""
         return VERDICTS[reversal] if (reversal := self.stopped_by) else None
 
@@ -68,13 +68,16 @@ class RunawayGuard:
         """For while the readings are unfit, or something else moves the battery."""
         self._start = self._suspicion = self._soc_start = None
 
-    def watch_power(self, now_s: float, setpoint_kw: float, battery_kw: float, grid_kw: float | None) -> None:
+    def watch_power(
+        self, now_s: float, setpoint_kw: float, battery_kw: float, grid_kw: float | None, late_s: float = 0.0
+    ) -> None:
+        """`late_s` is how much longer than a prompt meter the slowest takes to show a move."""
         start = self._start
         if start is None:
             if abs(setpoint_kw - self._settled_kw) >= self._move_kw:
                 self._start = _Start(now_s, battery_kw, grid_kw)
             return
-        if now_s - start.time_s < TRIAL_S:
+        if now_s - start.time_s < TRIAL_S + late_s:
             return
         moved_kw = battery_kw - start.battery_kw
         grid_ratio = math.nan

@@ -1,50 +1,33 @@
-"""Checks every meter, sums them, and freezes the result into one snapshot for the tick."""
+"""Checks every meter, goes on with those that are left, and freezes the result into one snapshot."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import datetime
-from typing import Protocol
 
 from ems.battery import Battery
 from ems.control.alarms import Fault, Faults
 from ems.control.channel import Channel, Checks, Flaw
 from ems.control.charge import ChargeCounter
-from ems.control.netload import HIDDEN_DELAY_S, GridObserver, Smoother
+from ems.control.netload import BatteryPower, GridMeters, Smoother
 from ems.control.settings import Control
-from ems.control.trail import Trail
+from ems.control.submeters import NetLoad, Submeters
+from ems.control.wiring import Sample
+from ems.control.wiring import Wiring as Wiring
+from ems.language import joined, say
 
 # Shares of the site's size.
 JUMP_SHARE = 0.1
 STEP_SHARE = 0.03
 RESTING_SHARE = 0.01
 REVERSED_SHARE = 0.05
+# Control aims lower by this share of the level for each second that the net load is usually late.
+MARGIN_PER_S = 0.0001
 
 FAULT_OF = {
-    Flaw.STALE: (Fault.READING_STALE, "No fresh reading from"),
-    Flaw.FROZEN: (Fault.READING_FROZEN, "The same value keeps coming from"),
-    Flaw.IMPLAUSIBLE: (Fault.READING_IMPLAUSIBLE, "Impossible values come from"),
+    Flaw.STALE: Fault.READING_STALE,
+    Flaw.FROZEN: Fault.READING_FROZEN,
+    Flaw.IMPLAUSIBLE: Fault.READING_IMPLAUSIBLE,
 }
-
-
-class Sample(Protocol):
-    """In kW, or a fraction for the one named "soc". The battery's power is named "battery"."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def value(self) -> float | None: ...
-    @property
-    def time(self) -> datetime | None: ...
-
-
-@dataclass(frozen=True, slots=True)
-class Wiring:
-    roles: Mapping[str, str]
-    """Each meter's name, and whether it measures "load", "pv", "wind" or "grid"."""
-    size_kw: float
-    """The site's order of magnitude."""
-    max_plausible_kw: float
 
 
 @dataclass(slots=True)
@@ -54,6 +37,7 @@ class Snapshot:
     battery_kw: float | None = None
     soc: float | None = None
     soc_age_s: float = 0.0
+    soc_doubt: float = 0.0
     load_kw: float | None = None
     pv_kw: float | None = None
     net_kw: float | None = None
@@ -62,114 +46,187 @@ class Snapshot:
     """A grid meter's own word, where there is one."""
     steering_net_kw: float = math.nan
     lowest_net_kw: float = math.nan
+    unmetered_kw: float = 0.0
+    headroom_kw: float = 0.0
+    """These two are as in NetLoad."""
+    lag_s: float = 0.0
+    """How long a change in the net load may take to show. Zero with prompt meters."""
+    margin_share: float = 0.0
+    margin_kw: float = 0.0
+    """How far below the level to aim, for meters that are slow and for those that are coarse."""
+    overdue_kws: float = 0.0
+    overdue_s: float = 0.0
+    """Energy that a late meter has only now shown, and over how long it was drawn."""
+    has_frozen_meter: bool = False
+    """Then history holds its false readings too."""
 
 
 class Readings:
     def __init__(self, wiring: Wiring, battery: Battery, settings: Control) -> None:
         size_kw, most_kw, stale_s = wiring.size_kw, wiring.max_plausible_kw, settings.stale_after_s
         meter = Checks(
-            -most_kw, most_kw, JUMP_SHARE * size_kw, stale_s, settings.frozen_after_s, RESTING_SHARE * size_kw
+            -most_kw,
+            most_kw,
+            JUMP_SHARE * size_kw,
+            stale_s,
+            settings.frozen_after_s,
+            size_kw,
+            RESTING_SHARE * size_kw,
         )
-        most_battery_kw = 1.5 * battery.power_kw
-        self._battery = Channel(Checks(-most_battery_kw, most_battery_kw, 2 * battery.ramp_kw_per_s, stale_s))
-        self._soc = Channel(Checks(0, 1, math.inf, stale_s))
-        turbine = replace(meter, frozen_after_s=0)  # in strong wind it sits exactly at its rating
-        self._channels = {
-            name: Channel(turbine if role == "wind" else meter) for name, role in wiring.roles.items()
+        by_role = {
+            "wind": replace(meter, frozen_after_s=0),  # in strong wind it sits exactly at its rating
+            "grid": replace(meter, slow_jump=battery.power_kw),
         }
+        self._channels = {name: Channel(by_role.get(role, meter)) for name, role in wiring.roles.items()}
 
         def having(*roles: str) -> dict[str, Channel]:
-            return {name: self._channels[name] for name, role in wiring.roles.items() if role in roles}
+            return {name: self._channels[name] for name in wiring.names(*roles)}
 
+        self._wiring, self._step_kw = wiring, STEP_SHARE * size_kw
         self._loads, self._grids, self._generators = having("load"), having("grid"), having("pv", "wind")
-        self._channels |= {"battery": self._battery, "soc": self._soc}
-        steered_by = (
-            self._grids | {"battery": self._battery} if self._grids else self._loads | self._generators
-        )
-        self._needed = steered_by | {"soc": self._soc}
-        self._reversed_kw, self._step_kw = -REVERSED_SHARE * size_kw, STEP_SHARE * size_kw
-        self._measured = Trail(stale_s + HIDDEN_DELAY_S)
-        self.commanded = Trail(stale_s + 2 * HIDDEN_DELAY_S)
-        self._observer = GridObserver(self._measured, self.commanded)
+        self._steered_by = self._grids or self._loads | self._generators
+        self.battery = BatteryPower(battery, stale_s)
+        self._soc = Channel(Checks(0, 1, math.inf, stale_s))
+        self._channels |= {"battery": self.battery.channel, "soc": self._soc}
+        self._submeters = Submeters(wiring, self._channels)
+        self._grid_meters = GridMeters(self._grids, self.battery, self._step_kw)
         self._smoother = Smoother(self._step_kw)
+        self._counted_kw: dict[str, float] = {}
         self.charge = ChargeCounter(battery)
 
     def take(self, now_s: float, elapsed_s: float, samples: Iterable[Sample], faults: Faults) -> Snapshot:
-        """Adds to `faults` whatever makes the snapshot unfit to steer by."""
+        """Adds to `faults` what is being estimated, and whatever makes the snapshot unfit to steer by."""
         for sample in samples:
-            if sample.time is not None:
-                self._channels[sample.name].offer(sample.value, sample.time.timestamp(), now_s)
-        flaws = {name: flaw for name, channel in self._needed.items() if (flaw := channel.flaw(now_s))}
+            if sample.time is not None and (channel := self._channels.get(sample.name)):
+                written_s = sample.written.timestamp() if sample.written else None
+                channel.offer(
+                    sample.value, sample.time.timestamp(), now_s, written_s, sample.span_s, sample.pace_s
+                )
+        flaws = {name: flaw for name, channel in self._steered_by.items() if (flaw := channel.flaw(now_s))}
+        snapshot = Snapshot(battery_kw=self.battery.update(now_s))
+        self.charge.count(self.battery.now_kw, elapsed_s)
 
-        snapshot = Snapshot()
-        if not self._battery.flaw(now_s):
-            snapshot.battery_kw = self._battery.value
-            self._measured.add(self._battery.time_s, self._battery.value)
-        battery_kw = self.commanded.at(now_s) if snapshot.battery_kw is None else snapshot.battery_kw
-        self.charge.count(battery_kw, elapsed_s)
-
-        if flaws.keys() <= {"soc"}:
-            if self._grids:
-                self._from_grid_meters(now_s, snapshot)
-            else:
-                self._from_load_meters(snapshot, flaws)
-        if snapshot.net_kw is not None:
-            snapshot.grid_kw = snapshot.net_kw - battery_kw
-            snapshot.steering_net_kw = self._smoother.update(now_s, snapshot.steering_net_kw)
-        if "soc" not in flaws:
-            snapshot.soc, snapshot.soc_age_s = (
-                self.charge.estimate(self._soc.steady),
-                now_s - self._soc.time_s,
-            )
-            if snapshot.soc is None:
-                flaws["soc"] = Flaw.FROZEN
+        estimated: dict[str, Flaw] = {}
+        snapshot.has_frozen_meter = Flaw.FROZEN in flaws.values()
+        if self._grids:
+            net = None if flaws else self._from_grid_meters(now_s, elapsed_s, snapshot, estimated)
+        else:
+            net = self._from_load_meters(now_s, elapsed_s, snapshot, flaws, estimated)
+        if net is None:
+            self._counted_kw = {}
+        else:
+            self._complete(now_s, snapshot, net, estimated)
+        self._read_gauge(now_s, snapshot, flaws, estimated)
 
         for flaw in set(flaws.values()):
-            fault, words = FAULT_OF[flaw]
-            faults[fault] = f"{words}: {', '.join(name for name in flaws if flaws[name] is flaw)}."
+            faults[FAULT_OF[flaw]] = _tell(flaw, flaws)
+        if estimated:
+            faults[Fault.READING_ESTIMATED] = joined(
+                [_tell(each, estimated) for each in Flaw if each in estimated.values()]
+            )
         return snapshot
 
-    def _from_load_meters(self, snapshot: Snapshot, flaws: dict[str, Flaw]) -> None:
-        load_kw, steady_load_kw = _sums(self._loads)
-        pv_kw, steady_pv_kw = _sums(self._generators)
-        if min(steady_load_kw, steady_pv_kw) < self._reversed_kw:
-            backwards = self._loads if steady_load_kw < self._reversed_kw else self._generators
-            flaws.update(dict.fromkeys(backwards, Flaw.IMPLAUSIBLE))
-            return
-        snapshot.load_kw, snapshot.net_kw = load_kw, load_kw - pv_kw
-        snapshot.pv_kw = pv_kw if self._generators else None
-        snapshot.steering_net_kw = steady_load_kw - steady_pv_kw
-        snapshot.lowest_net_kw = min(load_kw, steady_load_kw) - max(pv_kw, steady_pv_kw)
+    def _from_load_meters(
+        self,
+        now_s: float,
+        elapsed_s: float,
+        snapshot: Snapshot,
+        flaws: dict[str, Flaw],
+        estimated: dict[str, Flaw],
+    ) -> NetLoad | None:
+        size_kw = self._wiring.size_kw
+        for meters in (self._loads, self._generators):
+            left = [name for name in meters if name not in flaws]
+            if sum(meters[name].steady for name in left) < -REVERSED_SHARE * size_kw:
+                flaws.update(dict.fromkeys(left, Flaw.IMPLAUSIBLE))
+                return None
+        loads = [name for name in self._loads if name not in flaws]
+        if all(self._loads[name].span_s and not self._loads[name].latest for name in loads):
+            flaws.update(
+                dict.fromkeys(loads, Flaw.FROZEN)
+            )  # no site draws nothing: its counters have stopped
+            return None
+        net = self._submeters.add_up(now_s, elapsed_s, flaws)
+        if net.unmetered_kw or any(
+            name in self._loads for name in flaws
+        ):  # PV may well be silent in the dark
+            estimated.update(flaws)
+        if not estimated.keys() & self._loads.keys():
+            snapshot.load_kw = net.load_kw
+        if self._generators and not estimated.keys() & self._generators.keys():
+            snapshot.pv_kw = net.generation_kw
+        left = (name for name in self._steered_by if name not in flaws)
+        parts_kw = {name: self._channels[name].value * (1 if name in self._loads else -1) for name in left}
+        self._add_overdue(now_s, elapsed_s, snapshot, parts_kw)
+        flaws.clear()
+        return net
 
-    def _from_grid_meters(self, now_s: float, snapshot: Snapshot) -> None:
-        grids = self._grids.values()
-        grid_kw, steady_kw = _sums(self._grids)
-        time_s = min(channel.time_s for channel in grids)
-        snapshot.metered_grid_kw = steady_kw
-        battery_kw = self._measured.at(time_s + 0.5)  # the nearer of two samples a second apart
-        snapshot.net_kw = grid_kw + battery_kw
-        snapshot.steering_net_kw, snapshot.lowest_net_kw = self._observer.update(
-            steady_kw, sum(channel.latest for channel in grids), time_s, self._battery.time_s
-        )
-        if all(time_s - channel.changed_s > HIDDEN_DELAY_S for channel in grids):
-            self._doubt_still_grid(time_s)
+    def _from_grid_meters(
+        self, now_s: float, elapsed_s: float, snapshot: Snapshot, estimated: dict[str, Flaw]
+    ) -> NetLoad:
+        net = self._grid_meters.add_up(now_s)
+        snapshot.metered_grid_kw = sum(channel.steady for channel in self._grids.values())
+        if flaw := self.battery.channel.flaw(now_s):
+            estimated["battery"] = flaw
         # Here the generators' meters only inform: control doesn't need them.
         if not any(channel.flaw(now_s) for channel in self._generators.values()):
-            pv_kw = _sums(self._generators)[0]
-            snapshot.load_kw, snapshot.pv_kw = snapshot.net_kw + pv_kw, pv_kw if self._generators else None
+            pv_kw = sum(channel.value for channel in self._generators.values())
+            snapshot.load_kw, snapshot.pv_kw = net.load_kw + pv_kw, pv_kw if self._generators else None
+        slowest = min(self._grids, key=lambda name: self._grids[name].time_s)
+        self._add_overdue(now_s, elapsed_s, snapshot, {slowest: net.load_kw})
+        return net
 
-    def _doubt_still_grid(self, time_s: float) -> None:
-        """A grid meter that misses the battery's move has frozen, and the loop would wind up on it."""
-        changed_s = max(channel.changed_s for channel in self._grids.values())
-        least_kw, most_kw = self._measured.span(changed_s, time_s - HIDDEN_DELAY_S)
-        if most_kw - least_kw > self._step_kw:
-            for channel in self._grids.values():
-                channel.mark_frozen()
+    def _add_overdue(
+        self, now_s: float, elapsed_s: float, snapshot: Snapshot, parts_kw: dict[str, float]
+    ) -> None:
+        """A change is dated halfway between two samples. The last tick's seconds are counted already."""
+        before_kw, self._counted_kw = self._counted_kw, parts_kw
+        for name, power_kw in parts_kw.items():
+            channel, change_kw = self._channels[name], power_kw - before_kw.get(name, power_kw)
+            if change_kw and channel.is_slow:
+                ago_s = now_s - channel.time_s + (channel.span_s + channel.between_s) / 2 - elapsed_s
+                snapshot.overdue_kws += change_kw * ago_s
+                snapshot.overdue_s = max(snapshot.overdue_s, abs(ago_s))
+
+    def _complete(self, now_s: float, snapshot: Snapshot, net: NetLoad, estimated: dict[str, Flaw]) -> None:
+        snapshot.net_kw = net.load_kw - net.generation_kw
+        snapshot.grid_kw = snapshot.net_kw - self.battery.now_kw
+        snapshot.steering_net_kw = self._smoother.update(now_s, net.steering_kw)
+        snapshot.lowest_net_kw, snapshot.headroom_kw = net.lowest_kw, net.headroom_kw
+        snapshot.unmetered_kw = net.unmetered_kw
+        for name, channel in self._steered_by.items():
+            if name not in estimated and not (name in self._generators and not channel.latest > 0):
+                snapshot.margin_kw += channel.resolution.step_kw / 2
+                if channel.is_slow:
+                    snapshot.lag_s = max(snapshot.lag_s, channel.between_s + channel.span_s)
+        snapshot.margin_share = MARGIN_PER_S * snapshot.lag_s
+
+    def _read_gauge(
+        self, now_s: float, snapshot: Snapshot, flaws: dict[str, Flaw], estimated: dict[str, Flaw]
+    ) -> None:
+        """A gauge that fails is counted on from the battery's power, for as long as that is measured."""
+        charge, flaw = self.charge, self._soc.flaw(now_s)
+        if not flaw:
+            snapshot.soc_age_s = now_s - self._soc.time_s
+            flaw = (
+                Flaw.IMPLAUSIBLE
+                if not charge.note(self._soc.steady)
+                else Flaw.FROZEN
+                if charge.is_stuck
+                else None
+            )
+        if charge.soc is None or (flaw and snapshot.battery_kw is None):
+            flaws["soc"] = flaw or Flaw.FROZEN
+            return
+        snapshot.soc, snapshot.soc_doubt = charge.soc, charge.doubt
+        if flaw:
+            estimated["soc"] = flaw
 
 
-def _sums(channels: dict[str, Channel]) -> tuple[float, float]:
-    value_kw = steady_kw = 0.0
-    for channel in channels.values():
-        value_kw += channel.value
-        steady_kw += channel.steady
-    return value_kw, steady_kw
+def _tell(flaw: Flaw, flaws: dict[str, Flaw]) -> str:
+    names = [name for name in flaws if flaws[name] is flaw]
+    if flaw is Flaw.STALE:
+        return say("No fresh reading from: {names}.", names=names)
+    if flaw is Flaw.FROZEN:
+        return say("The same value keeps coming from: {names}.", names=names)
+    return say("Impossible values come from: {names}.", names=names)

@@ -1,4 +1,4 @@
-"""The last half minute or so of a power, to set beside a meter that reports late."""
+"""The last few minutes of a power, to set beside a meter that reports late."""
 
 import math
 from collections import deque
@@ -28,6 +28,16 @@ class Trail:
         else:
             powers_kw.append(self._points[0][1] if self._points else 0.0)
         return min(powers_kw), max(powers_kw)
+
+    def mean(self, start_s: float, end_s: float) -> float:
+        energy_kws, until_s, power_kw = 0.0, end_s, 0.0
+        for time_s, power_kw in reversed(self._points):
+            if time_s < until_s:
+                from_s = max(time_s, start_s)
+                energy_kws, until_s = energy_kws + power_kw * (until_s - from_s), from_s
+            if until_s <= start_s:
+                break
+        return (energy_kws + power_kw * (until_s - start_s)) / (end_s - start_s)
 
     def at(self, time_s: float) -> float:
         return self.span(time_s, time_s)[0]

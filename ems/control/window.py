@@ -14,12 +14,16 @@ SLIDE_S = 60
 TRUSTED_COVERAGE = 0.9
 # Readings further apart than this have a gap between them.
 GAP_S = 6.0
+# The sample of this name carries the offset that the utility's end-of-window pulse has shown.
+WINDOW_PULSE = "window pulse"
 
 
 class Powers(NamedTuple):
     grid_kw: float
     net_kw: float
     pv_kw: float = 0.0
+    unmetered_kw: float = 0.0
+    """By how much the first two may be too high, while a meter is being estimated."""
 
 
 @dataclass(slots=True)
@@ -39,9 +43,9 @@ class Tally:
 
     def add(self, seconds: float, powers: Powers, measured_s: float) -> None:
         self.elapsed_s += seconds
-        self.measured_s += measured_s
+        self.measured_s += 0 if powers.unmetered_kw else measured_s
         self.import_kws += max(powers.grid_kw, 0) * seconds
-        self.measured_import_kws += max(powers.grid_kw, 0) * measured_s
+        self.measured_import_kws += max(powers.grid_kw - powers.unmetered_kw, 0) * measured_s
         self.grid_kws += powers.grid_kw * seconds
         self.net_kws += powers.net_kw * seconds
         self.pv_kws += powers.pv_kw * seconds
@@ -83,7 +87,14 @@ def window_start_s(time_s: float) -> float:
     return time_s // STEP_S * STEP_S
 
 
+def nearest_offset_s(offset_s: float) -> float:
+    """A window that is offset from the clock is named by the quarter hour that it shares the most with."""
+    return (offset_s + STEP_S / 2) % STEP_S - STEP_S / 2
+
+
 class WindowMeter:
+    """Its times are the utility's: the clock's, less the windows' offset."""
+
     def __init__(self, rolling: bool) -> None:
         self._rolling = rolling
         self.tally = Tally(-math.inf)
@@ -109,7 +120,7 @@ class WindowMeter:
         self.tally = replace(known, rolling_peak_kw=tally.rolling_peak_kw)
         self.tally.add(since_s, self._last, since_s)
 
-    def add(self, now_s: float, powers: Powers) -> Metered | None:
+    def add(self, now_s: float, powers: Powers, gap_s: float = GAP_S) -> Metered | None:
         """Counts the time since the last reading. Returns the window that this closed, if any."""
         start_s = window_start_s(now_s)
         clock_went_back = now_s < self.tally.start_s + self.tally.elapsed_s - GAP_S
@@ -117,24 +128,39 @@ class WindowMeter:
             self.tally, self._last = Tally(start_s), None
             self._marks.clear()
         from_s = self.tally.start_s + self.tally.elapsed_s
-        measured = now_s - from_s <= GAP_S
+        measured = now_s - from_s <= gap_s
         last, self._last = self._last, powers
         if last and not measured:
             # The battery idles through a gap, so the grid carried the net load.
             net_kw = (last.net_kw + powers.net_kw) / 2
-            powers = Powers(net_kw, net_kw, (last.pv_kw + powers.pv_kw) / 2)
+            powers = Powers(net_kw, net_kw, (last.pv_kw + powers.pv_kw) / 2, powers.unmetered_kw)
         return self.hold(now_s, powers, measured)
 
     def hold(self, until_s: float, powers: Powers, measured: bool = True) -> Metered | None:
         """Counts powers that were steady from the tally's end. Returns the last window that this closed."""
         closed, from_s = None, self.tally.start_s + self.tally.elapsed_s
+        stride_s = SLIDE_S if self._rolling else STEP_S
         while from_s < until_s:
-            to_s = min(until_s, (from_s // SLIDE_S + 1) * SLIDE_S)
+            to_s = min(until_s, (from_s // stride_s + 1) * stride_s)
             self._count(to_s, to_s - from_s, powers, measured)
             if to_s == self.tally.start_s + STEP_S:
                 closed, self.tally = self.tally.close(), Tally(to_s)
             from_s = to_s
         return closed
+
+    def revise(self, energy_kws: float, within_s: float) -> None:
+        """Adds net load that was drawn in the last `within_s`, and that a late meter has only now shown."""
+        tally, last = self.tally, self._last
+        if not energy_kws or not last or within_s <= 0:
+            return
+        change_kw, seconds = energy_kws / within_s, min(within_s, tally.elapsed_s)
+        import_kws = (max(last.grid_kw, 0) - max(last.grid_kw - change_kw, 0)) * seconds
+        import_kws = max(import_kws, -tally.measured_import_kws)
+        tally.import_kws += import_kws
+        tally.measured_import_kws += import_kws
+        tally.grid_kws += change_kw * seconds
+        tally.net_kws += change_kw * seconds
+        self._import_kws += import_kws
 
     def level_kw(self, level_kw: float) -> float:
         """The level for the fixed window that also keeps every open rolling window under `level_kw`."""
@@ -152,7 +178,7 @@ class WindowMeter:
 
     def _count(self, to_s: float, seconds: float, powers: Powers, measured: bool) -> None:
         self.tally.add(seconds, powers, seconds if measured else 0)
-        self._gap_s += 0 if measured else seconds
+        self._gap_s += 0 if measured and not powers.unmetered_kw else seconds
         self._import_kws += max(powers.grid_kw, 0) * seconds
         if self._rolling and to_s % SLIDE_S == 0:
             self._slide(to_s)

@@ -5,8 +5,9 @@ from dataclasses import replace
 from urllib.parse import urlsplit
 
 from ems.errors import InputError
+from ems.simulation.feeds import layout
 from ems.site import Site
-from ems.site.meters import Series as SiteSeries
+from ems.site.feeds import StoredFormat
 from ems.site.services import InfluxDB
 from ems.telemetry.connect import tls_context
 from simulators.campus import Campus
@@ -24,14 +25,11 @@ def influx_feed(site: Site, table: InfluxDB, campus: Campus, source: str) -> Inf
         token=table.token.reveal() if table.token else None,
         tls=tls_context(table.ca_file) if table.ca_file else None,
     )
-    stored: dict[str, SiteSeries] = {meter.name: meter.influxdb for meter in site.meters if meter.influxdb}
+    stored: dict[str, StoredFormat] = {meter.name: meter.influxdb for meter in site.meters if meter.influxdb}
     if readings := site.battery_readings:
         stored[campus.battery.power_meter.name] = readings.power
         stored[campus.battery.soc_meter.name] = readings.soc
-    series = [
-        Series(name, each.measurement, each.field, each.tags, 1 / each.factor)
-        for name, each in stored.items()
-    ]
+    series = [Series(name, each.measurement, layout(each), each.tags) for name, each in stored.items()]
     return InfluxFeed(campus, database, series, source)
 
 
@@ -67,7 +65,7 @@ def _sign_of_real_use(feed: InfluxFeed) -> str | None:
         others = [name for name in measurements if not name.startswith(OWN_PREFIX)]
         return f"holds data from elsewhere ({others[0]!r})" if others else None
     simulated_until, _ = database.newest(MARKER, "source")
-    for measurement, field_name in {(each.measurement, each.field_name) for each in feed.series}:
+    for measurement, field_name in {(each.measurement, each.layout.fields[0]) for each in feed.series}:
         if database.newest(measurement, field_name)[0] > simulated_until:
             return f"holds data newer than the last simulation ({measurement!r})"
     return None

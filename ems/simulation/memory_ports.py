@@ -4,71 +4,87 @@ import json
 import math
 from array import array
 from collections import deque
-from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from drivers.errors import DriverError, WriteIgnored
+from drivers.errors import DriverError
 from drivers.influxql import Record, Rows
-from drivers.modbus.battery import BatteryStatus
 from drivers.mqtt import Handler, Message
 from ems.arrays import Floats
-from ems.site import Site
+from ems.simulation.feeds import layout
+from ems.site.feeds import Format
+from ems.site.metering import Metering
 from ems.steps import STEP_S, STEPS_PER_DAY
+from ems.telemetry.feed import Feed
 from ems.telemetry.history import StoredHistory
+from ems.telemetry.live import stored_series
+from ems.telemetry.pulse import pulse_at
 from ems.telemetry.samples import BATTERY, SOC, Sample
 from ems.telemetry.spans import Totals
-from simulators.battery import Battery
 from simulators.campus import Campus
 from simulators.faults import Kind
+from simulators.logger import Logger, Point
 from simulators.meter import Meter
 
 UNREACHABLE = frozenset({Kind.HANG, Kind.OFFLINE})
-KEPT_QUARTERS = STEPS_PER_DAY * 100
+KEPT_WINDOWS = STEPS_PER_DAY * 62
+
+
+class MemoryFeed:
+    """A meter's logger, and the daemon's own reader of what it writes."""
+
+    def __init__(self, feed: Feed, form: Format, meter: Meter) -> None:
+        self.name, self._feed, self._logger = feed.name, feed, Logger(meter, layout(form))
+        self.unread: deque[Point] = deque(maxlen=400)
+
+    def write(self, now_s: float) -> None:
+        self.unread.extend(self._logger.poll(now_s))
+
+    def latest(self, now: datetime) -> list[Sample]:
+        now_s, unread = now.timestamp(), self.unread
+        due = [point for point in unread if point[0] <= now_s]
+        self.unread = deque((point for point in unread if point[0] > now_s), unread.maxlen)
+        for time_s, fields in due:
+            for term, value in fields.items():
+                self._feed.offer(term, (time_s, value))
+        return [self._feed.sample(now)]
+
+    def close(self) -> None:
+        pass
 
 
 class MemoryInflux(StoredHistory):
     """What the meters write, faults and all. While `is_down`, it is written to but cannot be read."""
 
-    def __init__(self, site: Site, campus: Campus, history_days: int) -> None:
-        super().__init__(site)
+    def __init__(self, metering: Metering, campus: Campus, history_days: int) -> None:
+        super().__init__(metering)
         self.is_down = False
         self.records: deque[Record] = deque(maxlen=2000)
-        self._windows: deque[Record] = deque(maxlen=KEPT_QUARTERS)
-        self._meters: dict[str, tuple[str, Meter]] = {
-            each.name: (each.role, campus.meters[each.name]) for each in site.meters
-        }
-        self._meters |= {BATTERY: (BATTERY, campus.battery.power_meter), SOC: (SOC, campus.battery.soc_meter)}
-        self._points: dict[str, deque[tuple[float, float]]] = {
-            name: deque(maxlen=400) for name in self._meters
-        }
+        self._windows: deque[Record] = deque(maxlen=KEPT_WINDOWS)
+        self._campus, battery = campus, campus.battery
+        self._meters = campus.meters | {BATTERY: battery.power_meter, SOC: battery.soc_meter}
+        self._feeds = [
+            MemoryFeed(each.feed(metering), each.series, self._meters[each.name])
+            for each in stored_series(metering)
+        ]
         self.first_s = (campus.now - history_days * 86400) // STEP_S * STEP_S
-        self._sums = {
-            name: (array("d", [0] * KEPT_QUARTERS), array("d", [0] * KEPT_QUARTERS)) for name in self.limits
-        }
-        self._write_past(campus, history_days)
+        self._offset_s = self.window_offset_s
+        self._sums = {name: (array("d"), array("d")) for name in self.limits}
+        self._summed_s = dict.fromkeys(self.limits, -math.inf)
+        self._write_past(history_days)
         campus.every_second.append(self._write)
 
     def latest(self, now: datetime) -> list[Sample]:
         self._require_up()
-        now_s, samples = now.timestamp(), []
-        for name, points in self._points.items():
-            time_s, value = next((point for point in reversed(points) if point[0] <= now_s), (None, None))
-            samples.append(
-                Sample(
-                    name,
-                    self._meters[name][0],
-                    value,
-                    datetime.fromtimestamp(time_s, UTC) if time_s else None,
-                )
-            )
-        return samples
+        return [sample for feed in self._feeds for sample in feed.latest(now)]
 
     def skew_s(self, now: datetime) -> dict[str, float]:
         self._require_up()
-        leads = {name: points[-1][0] - now.timestamp() for name, points in self._points.items() if points}
+        leads = {feed.name: feed.unread[-1][0] - now.timestamp() for feed in self._feeds if feed.unread}
         return {name: lead_s for name, lead_s in leads.items() if lead_s > 0}
 
     def write(self, records: Iterable[Record]) -> None:
@@ -94,10 +110,10 @@ class MemoryInflux(StoredHistory):
     def close(self) -> None:
         pass
 
-    def _totals(self, edges_s: Floats, step_s: int) -> dict[str, Totals]:
+    def totals(self, edges_s: Floats, step_s: int) -> dict[str, Totals]:
         self._require_up()
-        quarters = ((edges_s[:-1] - self.first_s) // STEP_S).astype(int)
-        is_kept = (quarters >= 0) & (quarters < KEPT_QUARTERS)
+        quarters = np.rint((edges_s[:-1] - self._offset_s - self.first_s) / STEP_S).astype(int)
+        is_kept = (quarters >= 0) & (quarters < len(self._sums[BATTERY][0]))
         return {
             name: Totals(*(np.frombuffer(each).take(quarters, mode="clip") * is_kept for each in sums))
             for name, sums in self._sums.items()
@@ -108,23 +124,33 @@ class MemoryInflux(StoredHistory):
             raise DriverError("InfluxDB: connection refused")
 
     def _write(self) -> None:
-        for name, (_, meter) in self._meters.items():
-            time_s, value = meter.reading
-            points = self._points[name]
-            if math.isnan(value) or (points and time_s == points[-1][0]):
-                continue
-            points.append((time_s, value))
-            if name != SOC and abs(value) <= self.limits[name].most_kw:
-                energy_kws, covered_s = self._sums[name]
-                quarter = int((time_s - self.first_s) // STEP_S)
-                energy_kws[quarter] += value
-                covered_s[quarter] += 1
-
-    def _write_past(self, campus: Campus, days: int) -> None:
-        times = np.arange(self.first_s + 15, campus.now if days else 0, 30)
-        past, quarters = campus.past(times), ((times - self.first_s) // STEP_S).astype(int)
+        now_s, step_s = self._campus.now, self._campus.step_s
+        for feed in self._feeds:
+            feed.write(now_s)
+        self._make_room(now_s)
         for name, (energy_kws, covered_s) in self._sums.items():
-            np.add.at(np.frombuffer(energy_kws), quarters, 30 * past[self._meters[name][1].quantity])
+            meter = self._meters[name]
+            time_s, value = meter.reading
+            if time_s != self._summed_s[name] and abs(value) <= self.limits[name].most_kw:
+                self._summed_s[name], seconds = time_s, max(meter.faults.get(Kind.SLOW, 1), step_s)
+                quarter = int((time_s - (step_s - 1) - self._offset_s - self.first_s) // STEP_S)
+                energy_kws[quarter] += value * seconds
+                covered_s[quarter] += seconds
+
+    def _make_room(self, now_s: float) -> None:
+        """A meter's clock may be up to a day ahead."""
+        while len(self._sums[BATTERY][0]) * STEP_S < now_s + 2 * 86400 - self.first_s:
+            for each in chain.from_iterable(self._sums.values()):
+                each.extend([0] * STEPS_PER_DAY)
+
+    def _write_past(self, days: int) -> None:
+        campus = self._campus
+        self._make_room(campus.now)
+        times = np.arange(self.first_s + self._offset_s + 15, campus.now if days else 0, 30)
+        past, quarters = campus.past(times), ((times - self._offset_s - self.first_s) // STEP_S).astype(int)
+        for name, (energy_kws, covered_s) in self._sums.items():
+            meter = self._meters[name]
+            np.add.at(np.frombuffer(energy_kws), quarters, 30 * meter.share * past[meter.quantity])
             np.add.at(np.frombuffer(covered_s), quarters, 30)
 
 
@@ -141,44 +167,17 @@ class MemoryMeter:
         pass
 
 
-class MemoryBattery:
-    def __init__(self, battery: Battery, revert_s: float) -> None:
-        self._battery, self._revert_s = battery, revert_s
-        self.declares_derating = True
-        self.sign = 1
-        """At -1, the register map has the sign wrong both ways."""
-        self.writes = 0
+class MemoryPulse:
+    def __init__(self, windows_end_s: Callable[[], float]) -> None:
+        self._windows_end_s = windows_end_s
+        self._told_s = windows_end_s()
 
-    def read(self) -> BatteryStatus:
-        battery = self._require_up()
-        if Kind.RESTART in battery.faults:
-            return BatteryStatus()
-        limit_kw = battery.available_kw if self.declares_derating else None
-        return BatteryStatus(
-            power_kw=self.sign * battery.power_meter.reading.value,
-            soc=battery.soc_meter.reading.value,
-            charge_limit_kw=limit_kw,
-            discharge_limit_kw=limit_kw,
-            local_mode=Kind.LOCAL_MODE in battery.faults,
-            faulted=Kind.TRIP in battery.faults,
-        )
-
-    def write(self, power_kw: float) -> None:
-        battery = self._require_up()
-        self.writes += 1
-        battery.command(self.sign * power_kw, self._revert_s)
-        if battery.setpoint_kw != self.sign * power_kw:
-            raise WriteIgnored(
-                f"battery: the setpoint was set to {power_kw:g} but holds {battery.setpoint_kw:g}"
-            )
+    def latest(self, now: datetime) -> list[Sample]:
+        told_s, self._told_s = self._told_s, self._windows_end_s()
+        return [] if told_s == self._told_s else [pulse_at(self._told_s)]
 
     def close(self) -> None:
         pass
-
-    def _require_up(self) -> Battery:
-        if not UNREACHABLE.isdisjoint(self._battery.faults):
-            raise DriverError("battery: no answer in time")
-        return self._battery
 
 
 class MemoryBroker:

@@ -5,46 +5,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ems.control.window import WINDOW_PULSE
+from ems.site.feeds import MqttMeter, PowerSeries, SocSeries
+from ems.site.feeds import Series as Series
 from ems.site.modbus import ModbusMeter
 from ems.site.values import LocalPath, Text
 from ems.tomlfile import Table
 
 MeterRole = Literal["load", "pv", "wind", "grid"]
-Sign = Literal[1, -1]
 Hour = Annotated[int, Field(ge=0, le=23)]
-
-KW_PER_UNIT = {"W": 0.001, "kW": 1.0, "MW": 1000.0}
-
-
-class Series(Table):
-    """One field of one series in InfluxDB."""
-
-    measurement: Text
-    field: Text
-    tags: dict[Text, Text] = Field(default_factory=dict, max_length=20)
-
-    @property
-    def factor(self) -> float:
-        """What to multiply a stored value by, to have it in the product's unit and sign."""
-        return 1.0
-
-
-class PowerSeries(Series):
-    unit: Literal["W", "kW", "MW", "m/s"]
-    """A speed is for a wind meter alone, and goes through the [wind] table's power curve."""
-    sign: Sign = 1
-
-    @property
-    def factor(self) -> float:
-        return self.sign * KW_PER_UNIT.get(self.unit, 1.0)
-
-
-class SocSeries(Series):
-    unit: Literal["%", "fraction"]
-
-    @property
-    def factor(self) -> float:
-        return 0.01 if self.unit == "%" else 1.0
 
 
 class Meter(Table):
@@ -56,15 +25,20 @@ class Meter(Table):
     modbus: ModbusMeter | None = None
     sunspec: ModbusMeter | None = None
     """The same as `modbus`, whose default profile is SunSpec."""
+    mqtt: MqttMeter | None = None
     sleep_hours: tuple[Hour, Hour] | None = None
     """From one hour of the evening until one of the morning, a PV inverter's silence means no power."""
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:
-        if not self.influxdb and not self.polled:
-            raise ValueError("give influxdb, modbus or both")
+        if not self.influxdb and not self.is_direct:
+            raise ValueError("give influxdb, or one of modbus, sunspec and mqtt, or both")
+        if sum(map(bool, (self.modbus, self.sunspec, self.mqtt))) > 1:
+            raise ValueError("give only one of modbus, sunspec and mqtt")
         if self.name in ("battery", "soc"):
             raise ValueError("the names 'battery' and 'soc' are kept for the battery's own readings")
+        if self.name == WINDOW_PULSE:
+            raise ValueError(f"the name '{WINDOW_PULSE}' is kept for [window_pulse]")
         if self.is_wind_speed and self.role != "wind":
             raise ValueError('the unit "m/s" is for the role "wind"')
         if self.sleep_hours and (self.role != "pv" or not self.sleep_hours[1] < 12 < self.sleep_hours[0]):
@@ -77,6 +51,11 @@ class Meter(Table):
     @property
     def polled(self) -> ModbusMeter | None:
         return self.modbus or self.sunspec
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether it can be read without InfluxDB."""
+        return bool(self.polled or self.mqtt)
 
     @property
     def is_wind_speed(self) -> bool:
@@ -93,8 +72,8 @@ class BatteryReadings(Table):
 
     @model_validator(mode="after")
     def _power_is_power(self) -> Self:
-        if self.power.unit not in KW_PER_UNIT:
-            raise ValueError('the unit of power should be "W", "kW" or "MW"')
+        if self.power.unit == "m/s":
+            raise ValueError('the unit of power should be "W", "kW" or "MW", or that of a counter')
         return self
 
 

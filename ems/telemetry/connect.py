@@ -13,7 +13,6 @@ from ems.site import Site
 from ems.site.meters import Series
 from ems.site.services import InfluxDB, Mqtt
 from ems.site.values import as_credential
-from ems.telemetry.modbus import connect_battery as connect_battery  # until the last caller has moved
 
 if TYPE_CHECKING:
     from drivers.influx import Influx
@@ -43,18 +42,13 @@ def connect_influx(table: InfluxDB | Site, *, slow: bool = False, for_records: b
     )
 
 
-def selection(series: Series, within: float | None = None) -> Selection:
-    """`within` bounds the magnitude, in the product's unit."""
-    bound = None if within is None else within / abs(series.factor)
-    return Selection(series.measurement, series.field, series.tags, bound)
+def selection(series: Series) -> Selection:
+    return Selection(series.measurement, series.field, series.tags)
 
 
 def connect_mqtt(
-    table: Mqtt | Site, will: Message | None = None, on_connect: Callable[[], None] | None = None
+    table: Mqtt, will: Message | None = None, on_connect: Callable[[], None] | None = None
 ) -> MqttLink:
-    if isinstance(table, Site):  # until the last caller has moved
-        assert table.mqtt
-        table = table.mqtt
     return MqttLink(
         table.host,
         table.port,

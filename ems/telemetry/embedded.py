@@ -13,7 +13,7 @@ import numpy as np
 
 from drivers.errors import DriverError
 from ems.arrays import Floats
-from ems.site import Site
+from ems.site.metering import Metering
 from ems.telemetry.history import StoredHistory
 from ems.telemetry.samples import Sample
 from ems.telemetry.spans import Totals, integrate
@@ -53,8 +53,8 @@ DELETE FROM minutes WHERE name = :name AND start_s < min(:now_s, (
 class EmbeddedHistory(StoredHistory):
     """Safe to use from several threads."""
 
-    def __init__(self, site: Site, path: Path) -> None:
-        super().__init__(site)
+    def __init__(self, metering: Metering, path: Path) -> None:
+        super().__init__(metering)
         self.path = path
         self._waiting: dict[str, deque[tuple[float, float]]] = {
             name: deque(maxlen=MAX_WAITING_SAMPLES) for name in self.limits
@@ -82,12 +82,21 @@ class EmbeddedHistory(StoredHistory):
             with database:
                 database.executemany(PRUNE, [{"name": name, **age} for name in self.limits])
 
+    def is_empty(self) -> bool:
+        with self._database() as database:
+            return not database.execute("SELECT 1 FROM minutes LIMIT 1").fetchone()
+
     def close(self) -> None:
         """The file is open only while it is in use."""
 
-    def _totals(self, edges_s: Floats, step_s: int) -> dict[str, Totals]:
+    def totals(self, edges_s: Floats, step_s: int) -> dict[str, Totals]:
         totals = {name: Totals.empty(len(edges_s) - 1) for name in self.limits}
-        span = {"first_s": int(edges_s[0]), "end_s": float(edges_s[-1]), "step_s": step_s}
+        shift_s = round(edges_s[0] / 60) * 60 - edges_s[0]  # an offset window takes the nearest minutes
+        span = {
+            "first_s": round(edges_s[0] + shift_s),
+            "end_s": float(edges_s[-1] + shift_s),
+            "step_s": step_s,
+        }
         with self._database() as database:
             self._store(database)
             for name, each in totals.items():

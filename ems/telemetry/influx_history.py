@@ -9,25 +9,29 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from drivers.influxql import Selection
 from ems.arrays import Floats
-from ems.site import Site
-from ems.telemetry.connect import connect_influx, selection
+from ems.site.metering import Metering
+from ems.site.services import InfluxDB
+from ems.telemetry.connect import connect_influx
+from ems.telemetry.counters import integrate_counter
 from ems.telemetry.history import StoredHistory
-from ems.telemetry.influx_tables import DAY_S, read_aggregates, read_means, read_points
+from ems.telemetry.influx_tables import DAY_S, last_before, read_aggregates, read_points
 from ems.telemetry.live import StoredSeries, stored_series
-from ems.telemetry.samples import SOC, Sample
-from ems.telemetry.spans import SLOWEST_PACE_S, Totals, integrate
+from ems.telemetry.samples import SOC, Sample, scaled
+from ems.telemetry.spans import SLOWEST_PACE_S, Totals, integrate, integrate_changes
 
 FUNCTIONS = ("count", "mean", "min", "max", "stddev")
 NEIGHBOURS = 2
 COUNT_TOLERANCE = 0.05
 MAX_WIND_M_PER_S = 100
+# Counters and changes are read by the minute; over a span this short, more finely.
+FINE_SPAN_S, FINE_SLICE_S = 3 * 3600, 5
 
 
 class InfluxHistory(StoredHistory):
-    def __init__(self, site: Site) -> None:
-        super().__init__(site)
-        self._influx = connect_influx(site, slow=True)
-        self._stored = [each for each in stored_series(site) if each.role != SOC]
+    def __init__(self, table: InfluxDB, metering: Metering) -> None:
+        super().__init__(metering)
+        self._influx = connect_influx(table, slow=True)
+        self._stored = [each for each in stored_series(metering) if each.role != SOC]
 
     def record(self, samples: Iterable[Sample]) -> None:
         """The meters write to InfluxDB themselves."""
@@ -38,24 +42,71 @@ class InfluxHistory(StoredHistory):
     def close(self) -> None:
         self._influx.close()
 
-    def _totals(self, edges_s: Floats, step_s: int) -> dict[str, Totals]:
-        return {
-            each.name: self._from_speed(each, edges_s)
-            if each.turbine
-            else self._from_power(each, edges_s, step_s)
-            for each in self._stored
-        }
+    def totals(self, edges_s: Floats, step_s: int) -> dict[str, Totals]:
+        return {each.name: self._of_series(each, edges_s, step_s) for each in self._stored}
 
-    def _from_speed(self, stored: StoredSeries, edges_s: Floats) -> Totals:
-        """The power curve is far from straight, so it is applied to each minute."""
-        source = selection(stored.series, MAX_WIND_M_PER_S)
-        rows = read_means(self._influx, source, edges_s[0] - 3 * SLOWEST_PACE_S, edges_s[-1], 60)
-        power_kw = np.array([stored.convert(speed) for speed in rows[:, 1]], dtype=float)
-        return integrate(rows[:, 0], power_kw, edges_s, math.inf)
+    def _of_series(self, stored: StoredSeries, edges_s: Floats, step_s: int) -> Totals:
+        """Its mean is the sum of its fields' means, and is known for as long as the least known of them."""
+        series, means_kw, covered_s = stored.series, [], []
+        for field, sign in series.terms.items():
+            if series.is_counter:
+                each = self._from_counter(stored, field, edges_s)
+            elif series.on_change or stored.turbine:
+                each = self._from_changes(stored, field, edges_s)
+            else:
+                each = self._from_power(stored, field, edges_s, step_s)
+            means_kw.append(sign * each.energy_kws / np.maximum(each.covered_s, 1e-9))
+            covered_s.append(each.covered_s)
+        least_s = np.min(covered_s, axis=0)
+        return Totals(np.sum(means_kw, axis=0) * least_s, least_s)
 
-    def _from_power(self, stored: StoredSeries, edges_s: Floats, step_s: int) -> Totals:
+    def _slices(self, source: Selection, functions: tuple[str, ...], edges_s: Floats) -> tuple[Floats, int]:
+        """Rows for short slices of time, and their length. Some come before the first edge."""
+        slice_s = FINE_SLICE_S if edges_s[-1] - edges_s[0] <= FINE_SPAN_S else 60
+        first_s = edges_s[0] - 3 * SLOWEST_PACE_S
+        return read_aggregates(
+            self._influx, source, functions, first_s, edges_s[-1] + slice_s, slice_s
+        ), slice_s
+
+    def _from_counter(self, stored: StoredSeries, field: str, edges_s: Floats) -> Totals:
+        series, source = stored.series, stored.selection(field)
+        rows, _ = self._slices(source, ("first",), edges_s)
+        if series.on_change:
+            rows = np.vstack([self._earlier(source, rows, edges_s, 1), rows])
+            rows = np.vstack([rows, *([edges_s[-1] + 60, count] for count in rows[-1:, 1])])
+        counts_kwh, most_kw = rows[:, 1] * abs(series.factor), self.limits[stored.name].most_kw
+        each = integrate_counter(rows[:, 0], counts_kwh, edges_s, most_kw, series.on_change)
+        return Totals(math.copysign(1, series.factor) * each.energy_kws, each.covered_s)
+
+    def _from_changes(self, stored: StoredSeries, field: str, edges_s: Floats) -> Totals:
+        """Also for a wind speed: the power curve is far from straight, so it is applied to each slice."""
+        source = stored.selection(
+            field, MAX_WIND_M_PER_S if stored.turbine else self.limits[stored.name].most_kw
+        )
+        rows, slice_s = self._slices(source, ("mean", "last"), edges_s)
+        if stored.series.on_change:
+            rows = np.vstack([self._earlier(source, rows, edges_s, 2), rows])
+        powers_kw = rows[:, 1:] * stored.series.factor
+        if stored.turbine:
+            powers_kw = np.asarray(stored.turbine.power_kw(powers_kw))
+        if not stored.series.on_change:
+            return integrate(rows[:, 0], powers_kw[:, 0], edges_s, math.inf)
+        return integrate_changes(rows[:, 0], powers_kw[:, 0], powers_kw[:, 1], slice_s, edges_s)
+
+    def _earlier(self, source: Selection, rows: Floats, edges_s: Floats, columns: int) -> Floats:
+        """A row for the value that stood at the first edge, unless there is one already."""
+        is_known = len(rows) and rows[0, 0] <= edges_s[0]
+        points = [] if is_known else last_before(self._influx, source, edges_s[0])
+        earlier = [
+            [time_s, *[number] * columns]
+            for time_s, value in points
+            if (number := scaled(value, 1)) is not None
+        ]
+        return np.array(earlier, dtype=float).reshape(-1, 1 + columns)
+
+    def _from_power(self, stored: StoredSeries, field: str, edges_s: Floats, step_s: int) -> Totals:
         limits, factor = self.limits[stored.name], stored.series.factor
-        source = selection(stored.series, limits.most_kw)
+        source = stored.selection(field, limits.most_kw)
         table = self._aggregates(source, edges_s, step_s)
         full_count, is_steady = _pace(table[:, 0])
         count, mean = table[NEIGHBOURS:, 0], table[NEIGHBOURS:, 1]

@@ -9,6 +9,8 @@ from ems.arrays import Floats
 
 SLOWEST_PACE_S = 900
 BRIDGED_GAP_S = 5
+LONGEST_STAND_S = 86400
+"""After this, a power that is written on change has more likely lost its logger. Zero may stand for ever."""
 SPIKE_RATIO = 3
 SPIKE_SHARE = 0.1
 """Of the site's size: a smaller jump is never a spike."""
@@ -49,6 +51,25 @@ def integrate(times_s: Floats, values_kw: Floats, edges_s: Floats, spike_kw: flo
         np.diff((np.cumsum(energy_kws) - energy_kws)[last] + power_kw[last] * begun_s),
         np.diff((np.cumsum(span_s) - span_s)[last] + begun_s),
     )
+
+
+def integrate_changes(
+    starts_s: Floats, means_kw: Floats, lasts_kw: Floats, slice_s: int, edges_s: Floats
+) -> Totals:
+    """Totals from the slices in which a value changed. Each one's last value stands until the next."""
+    if not len(starts_s):
+        return Totals.empty(len(edges_s) - 1)
+    next_s = np.append(starts_s[1:], max(edges_s[-1], starts_s[-1] + slice_s))
+    slice_ends_s = np.minimum(starts_s + slice_s, next_s)
+    stands_until_s = np.where(lasts_kw == 0, next_s, np.minimum(next_s, slice_ends_s + LONGEST_STAND_S))
+    knots_s = np.column_stack([starts_s, slice_ends_s, stands_until_s]).ravel()
+    nothing = np.zeros(len(starts_s))
+
+    def between_edges(in_slice: Floats, after: Floats) -> Floats:
+        rates = np.column_stack([in_slice, after, nothing]).ravel()[:-1]
+        return np.diff(np.interp(edges_s, knots_s, np.append(0, np.cumsum(rates * np.diff(knots_s)))))
+
+    return Totals(between_edges(means_kw, lasts_kw), between_edges(nothing + 1, nothing + 1))
 
 
 def _spans_s(seconds: Floats) -> Floats:

@@ -175,7 +175,7 @@ def test_a_misspelt_tag(rig):
 def test_the_exercise_proves_the_setpoint_the_grid_meter_and_the_revert_timer(rig):
     site = rig()
     lines = [line for line in site.check(meter("grid"), exercise_kw=100) if "exercise" in line.split(":")[0]]
-    assert [line.split()[0] for line in lines] == ["ok"] * 3 and "idled by itself" in lines[2]
+    assert [line.split()[0] for line in lines] == ["ok"] * 6 and "idled by itself" in lines[2]
     assert site.campus.battery.setpoint_kw == 0
 
 

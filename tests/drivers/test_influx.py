@@ -103,7 +103,7 @@ def test_tls_authentication_row_limit_and_a_stall(start_influxd, certificate, mo
     table |= {"username": "ems", "password": {"env": "RIGHT"}}
 
     def connect(**changes):
-        return closing(connect_influx(make_site(influxdb=table | changes)))
+        return closing(connect_influx(make_site(influxdb=table | changes).influxdb))
 
     with connect() as influx:
         influx.write(points(20))

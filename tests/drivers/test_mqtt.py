@@ -19,7 +19,7 @@ def connect():
     with ExitStack() as exits:
 
         def connect(broker, table=None, **options):
-            link = connect_mqtt(make_site(mqtt={"port": broker.port, **(table or {})}), **options)
+            link = connect_mqtt(make_site(mqtt={"port": broker.port, **(table or {})}).mqtt, **options)
             link.start()
             return exits.enter_context(closing(link))
 

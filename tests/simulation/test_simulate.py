@@ -53,7 +53,7 @@ def test_each_example_reads_back_as_it_was_simulated(name, influxd, database):
         simulation.step_to(campus.now + 900)
         end = NOON + timedelta(seconds=900)
         windows = history.windows(NOON - DAY, end)
-        with closing(InfluxSource(site)) as source:
+        with closing(InfluxSource(site.influxdb, site.metering)) as source:
             live = {sample.role: sample.value for sample in source.latest(end)}
 
     frame = synthetic_load(site).frame(date(2025, 6, 1), date(2025, 6, 4), site.zone).loc[windows.index]

@@ -7,7 +7,8 @@ from harness.programs import eventually, require
 from simulators.campus import Campus
 from simulators.faults import Fault, Kind
 from simulators.influx import MARKER, Database, InfluxError, InfluxFeed, Series
-from simulators.mqtt import MqttBattery
+from simulators.logger import Layout
+from simulators.mqtt import Broker, MqttBattery
 from simulators.profile import Profile
 
 START = 1_800_000_000  # 2027-01-15T08:00:00Z
@@ -20,7 +21,7 @@ def campus():
 
 def test_a_point_a_second_in_the_users_names_units_and_sign(campus, influxd, database):
     store = Database(influxd.url, database)
-    series = Series("pv", "roof, east", "太陽 W", {"id": "a=b c"}, factor=-1000)
+    series = Series("pv", "roof, east", Layout(("太陽 W",), factor=-1000), {"id": "a=b c"})
     feed = InfluxFeed(campus, store, [series])
     feed.write_history(START - 120, START)
     campus.inject(Fault(Kind.NAN, "pv", START + 1, duration_s=1))
@@ -33,7 +34,7 @@ def test_a_point_a_second_in_the_users_names_units_and_sign(campus, influxd, dat
 
 def test_points_wait_for_the_database(campus, influxd, database):
     store = Database(influxd.url, f"{database}_later")
-    feed = InfluxFeed(campus, store, [Series("load", "load", "kw")])
+    feed = InfluxFeed(campus, store, [Series("load", "load", Layout(("kw",)))])
     campus.step_to(START + 4)
     with pytest.raises(InfluxError, match="database not found"):
         feed.flush()
@@ -48,7 +49,7 @@ def test_mqtt_setpoints_hold_until_they_expire(campus, mosquitto):
         subprocess.run([*command, "-t", "setpoint", "-m", json.dumps(payload), *options], check=True)
 
     publish({"power_kw": 1, "valid_until": "2027-01-15T09:00:00Z"}, "--retain")
-    with MqttBattery(campus.battery, mosquitto.host, mosquitto.port, "setpoint") as consumer:
+    with MqttBattery(campus.battery, Broker(mosquitto.host, mosquitto.port), "setpoint") as consumer:
         assert consumer.subscribed.wait(30)
         publish({"power_kw": 150, "valid_until": "2027-01-15T16:00:10+08:00"})
         publish({"power_kw": 2, "valid_until": "2027-01-15T07:59:59Z"})

@@ -46,7 +46,7 @@ def history_of(request, store, tmp_path):
             for name, values in points.items():
                 store.write(name, values)
             return open_history(site)
-        history = EmbeddedHistory(site, tmp_path / "history.sqlite")
+        history = EmbeddedHistory(site.metering, tmp_path / "history.sqlite")
         for name, values in points.items():
             # A sample is stored once the next has come.
             closed = pd.concat([values, values.iloc[-1:].shift(freq=values.index[-1] - values.index[-2])])
@@ -185,7 +185,7 @@ def test_steady_days_are_averaged_by_the_server(store, monkeypatch):
 
 def test_no_history_at_all(store, tmp_path):
     site = store.site(meter("load"))
-    for history in (open_history(site), EmbeddedHistory(site, tmp_path / "new" / "history.sqlite")):
+    for history in (open_history(site), EmbeddedHistory(site.metering, tmp_path / "new" / "history.sqlite")):
         found = history.windows(START, START + HOUR)
         assert found["net_kw"].isna().all() and found["coverage"].tolist() == [0] * 4
         assert history.windows(START, START).empty

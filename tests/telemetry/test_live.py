@@ -12,6 +12,10 @@ from tests.telemetry.sites import BATTERY_READINGS, make_site, meter
 NOW = pd.Timestamp("2024-07-01 10:00", tz="Asia/Taipei")
 
 
+def source_of(site):
+    return InfluxSource(site.influxdb, site.metering)
+
+
 def at(values):
     """Takes values by their seconds from now."""
     return pd.Series(list(values.values()), NOW + pd.to_timedelta(list(values), unit="s"))
@@ -21,7 +25,7 @@ def test_each_reading_has_its_own_time_and_the_future_is_passed_over(store):
     store.write("load", at({-2: 599_000, -1: 600_000, 3600: 1}))
     store.write("pv", at({-200: -80}))
     store.write("soc", at({0: 55}))
-    source = InfluxSource(
+    source = source_of(
         store.site(meter("load", unit="W"), meter("pv", sign=-1), battery_readings=BATTERY_READINGS)
     )
     assert [
@@ -38,12 +42,12 @@ def test_each_reading_has_its_own_time_and_the_future_is_passed_over(store):
 @pytest.mark.parametrize("value", ['"n/a"', "true"])
 def test_what_is_no_number_is_unknown(store, value):
     store.write("load", at({-1: value}))
-    (sample,) = InfluxSource(store.site(meter("load"))).latest(NOW)
+    (sample,) = source_of(store.site(meter("load"))).latest(NOW)
     assert sample.value is None
 
 
 def test_two_live_series_are_not_taken_for_one(store):
-    source = InfluxSource(store.site(meter("load")))
+    source = source_of(store.site(meter("load")))
     store.write("load", at({-100: 1}), tags=",phase=retired")
     store.write("load", at({-1: 200}), tags=",phase=a")
     assert source.latest(NOW)[0].value == 200
@@ -58,7 +62,7 @@ def test_a_sleeping_inverter_gives_zero_only_at_night(store):
     night = NOW + pd.Timedelta(hours=7)
     store.write("load", at(dict.fromkeys(range(0, 8 * 3600, 60), 500)))
     store.write("pv", at({7 * 3600: 3}))
-    stored, direct = InfluxSource(site), MeterSource(site.meters[1], site.zone)
+    stored, direct = source_of(site), MeterSource(site.meters[1], site.zone)
     later = night + pd.Timedelta(seconds=14)
     assert [stored.latest(time)[1].value for time in (NOW, night, later)] == [None, 3, 0]
     assert direct.latest(night)[0].value == 0

@@ -45,7 +45,7 @@ def _parse(text: str, campus: Campus) -> Fault:
         key, _, value = pair.partition("=")
         given[_one_of(key.strip(), KEYS, "key")] = value.strip()
     device = given.get("on", next(each for each in campus.device_names if kind in campus.faults_of(each)))
-    usual_s = {Kind.SPIKE: 1, Kind.RESTART: 10}.get(kind, math.inf)
+    usual_s = {Kind.SPIKE: 1, Kind.RESET: 1, Kind.RESTART: 10}.get(kind, math.inf)
     duration_s = seconds(given["for"]) if "for" in given else usual_s
     if duration_s < 1:
         raise ValueError("a fault lasts at least 1s")

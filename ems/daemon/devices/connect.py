@@ -4,7 +4,7 @@ from ems.daemon.mqtt.payloads import OFFLINE, Topics
 from ems.daemon.runtime.ports import Ports
 from ems.site import Site
 from ems.telemetry.connect import connect_mqtt
-from ems.telemetry.live import InfluxSource, MeterSource
+from ems.telemetry.live import InfluxSource, direct_sources
 from ems.telemetry.modbus import connect_battery
 from ems.telemetry.records import Recorder
 from ems.telemetry.stores import open_history
@@ -15,8 +15,8 @@ def connect(site: Site) -> Ports:
     ports = Ports(
         history=open_history(site),
         recorder=Recorder(site),
-        influx=InfluxSource(site) if site.influxdb else None,
-        meters={meter.name: MeterSource(meter, site.zone) for meter in site.meters if meter.polled},
+        influx=InfluxSource(site.influxdb, site.metering) if site.influxdb else None,
+        meters=direct_sources(site.metering, site.mqtt, site.window_pulse),
         battery=connect_battery(site) if site.modbus else None,
     )
 
@@ -24,5 +24,5 @@ def connect(site: Site) -> Ports:
         ports.connections += 1
 
     if site.mqtt:
-        ports.mqtt = connect_mqtt(site, (Topics(site.slug).status, OFFLINE), count_connection)
+        ports.mqtt = connect_mqtt(site.mqtt, (Topics(site.slug).status, OFFLINE), count_connection)
     return ports

@@ -1,14 +1,19 @@
-"""Fetches the meters' samples: from InfluxDB, and from a meter itself while InfluxDB lacks it."""
+"""Fetches the meters' samples: from InfluxDB, and from a meter itself where InfluxDB is slow or lacks it."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 
 from ems.control.alarms import Fault, Faults
 from ems.control.channel import CLOCK_SLACK_S
+from ems.control.pace import Pace
+from ems.control.window import WINDOW_PULSE
+from ems.control.window_clock import WindowClock
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.runtime.ports import Ports
+from ems.language import joined, say
 from ems.site import Site
 from ems.telemetry.samples import Sample
 
@@ -27,7 +32,16 @@ class Inputs:
         self._meters = {name: Errand(lanes, f"meter {name}", PATIENCE_S) for name in ports.meters}
         self._arrived: list[Sample] = []
         self._polled: list[str] = []
-        self._stored_s = {meter.name: self._clock.time() for meter in site.meters}
+        self._lacking: list[str] = []
+        self._over_modbus = {meter.name for meter in site.meters if meter.polled}
+        self._stored_s = {
+            meter.name: self._clock.time() for meter in site.meters if meter.influxdb and ports.influx
+        }
+        self._prompt = set(self._stored_s)
+        """Those that InfluxDB has as soon as the meter itself."""
+        self._paces: dict[str, Pace] = defaultdict(Pace)
+        has_pulse = WINDOW_PULSE in ports.meters
+        self._windows = WindowClock(ports.history.window_offset_s, self._clock.time()) if has_pulse else None
         self._stamped_s: dict[str, float] = {}
         self._skew_checked_s = -math.inf
         self._lead_s: dict[str, float] = {}
@@ -44,13 +58,18 @@ class Inputs:
                 self._skew_checked_s = self._clock.monotonic()
                 if not self._influx.trouble:
                     self._skew.attempt(partial(influx.skew_s, now), self._take_skew)
-        late_s = now_s - FALLBACK_SHARE * self._stale_after_s
-        all_missing = not influx or self._influx.trouble
+        self._lacking = [
+            name
+            for name in self._meters
+            if name in self._stored_s and not self._is_fresh(name, now_s, FALLBACK_SHARE)
+        ]
         self._polled = [
-            name for name in self._meters if all_missing or not late_s <= self._stored_s[name] <= now_s
+            name
+            for name in self._meters
+            if name not in self._prompt or name in self._lacking or self._influx.trouble
         ]
         for name in self._polled:
-            self._meters[name].attempt(partial(self._ports.meters[name].latest, now), self._arrived.extend)
+            self._meters[name].attempt(partial(self._ports.meters[name].latest, now), self._take_direct)
 
     def take(self, faults: Faults) -> list[Sample]:
         """The samples that have come since the last call."""
@@ -59,23 +78,36 @@ class Inputs:
         if trouble := self._influx.trouble:
             self.stored_is_fresh = False
             faults[Fault.INFLUXDB_DOWN] = trouble
-        elif self._ports.influx and (
-            names := [name for name in self._polled if not self._meters[name].trouble]
-        ):
-            faults[Fault.METER_FALLBACK] = (
-                f"InfluxDB has nothing fresh, so the daemon polls: {', '.join(names)}."
+        elif names := [name for name in self._lacking if not self._meters[name].trouble]:
+            faults[Fault.METER_FALLBACK] = say(
+                "InfluxDB has nothing fresh, so the daemon polls: {names}.", names=names
             )
         if self._lead_s or self._slow_s:
-            ahead = (f"{name} has points dated {lead_s:.0f} s ahead" for name, lead_s in self._lead_s.items())
-            behind = (
-                f"{name}'s points arrive dated {lag_s:.0f} s ago" for name, lag_s in self._slow_s.items()
+            ahead = (
+                say(
+                    "{name} has points dated {lead_s:.0f} s ahead of the gateway's clock.",
+                    name=name,
+                    lead_s=lead_s,
+                )
+                for name, lead_s in self._lead_s.items()
             )
-            faults[Fault.CLOCK_SKEW] = f"Against the gateway's clock, {'; '.join((*ahead, *behind))}."
+            behind = (
+                say(
+                    "{name}'s points arrive dated {lag_s:.0f} s ago by the gateway's clock.",
+                    name=name,
+                    lag_s=lag_s,
+                )
+                for name, lag_s in self._slow_s.items()
+            )
+            faults[Fault.CLOCK_SKEW] = joined([*ahead, *behind])
+        if self._windows:
+            self._windows.check(self._clock.time(), faults)
         return samples
 
     def causes(self) -> str:
         """Why meters that are polled don't answer, to add to an alarm about their readings."""
-        return "".join(f" {trouble}." for name in self._polled if (trouble := self._meters[name].trouble))
+        troubles = (self._meters[name].trouble for name in self._polled if name != WINDOW_PULSE)
+        return joined([say("It does not answer: {cause}.", cause=each) for each in troubles if each])
 
     def close(self) -> None:
         if self._ports.influx:
@@ -83,11 +115,24 @@ class Inputs:
         for name, meter in self._ports.meters.items():
             self._lanes.run(f"meter {name}", meter.close)
 
+    def _is_fresh(self, name: str, now_s: float, share: float = 1) -> bool:
+        return (
+            0 <= now_s - self._stored_s[name] <= share * self._paces[name].stale_after_s(self._stale_after_s)
+        )
+
+    def _take_direct(self, samples: list[Sample]) -> None:
+        for sample in samples:
+            if sample.name == WINDOW_PULSE and self._windows and sample.time:
+                self._windows.pulse(sample.time.timestamp())
+                self._ports.history.window_offset_s = self._windows.offset_s
+                sample = replace(sample, value=self._windows.offset_s)
+            self._arrived.append(sample)
+
     def _take_stored(self, now_s: float, samples: list[Sample]) -> None:
         for sample in samples:
             if sample.time is None or sample.value is None:
                 continue
-            self._note_lag(sample.name, sample.time.timestamp(), now_s)
+            self._note_arrival(sample, sample.time.timestamp(), now_s)
             # Under a fast clock, the point that is dated now was measured a while ago.
             time = sample.time
             if fast_s := self._fast_s.get(sample.name):
@@ -95,21 +140,31 @@ class Inputs:
                 sample = replace(sample, time=time)
             if sample.name in self._stored_s:
                 self._stored_s[sample.name] = time.timestamp()
-            self._arrived.append(sample)
-        self.stored_is_fresh = (
-            bool(self._stamped_s) and now_s - min(self._stored_s.values()) < self._stale_after_s
+            is_second_best = sample.name in self._polled and not self._meters[sample.name].trouble
+            if sample.name in self._prompt or not (is_second_best and sample.name in self._over_modbus):
+                self._arrived.append(sample)
+        self.stored_is_fresh = all(
+            name in self._stamped_s and self._is_fresh(name, now_s) for name in self._stored_s
         )
 
-    def _note_lag(self, name: str, stamped_s: float, now_s: float) -> None:
+    def _note_arrival(self, sample: Sample, stamped_s: float, now_s: float) -> None:
         """A meter that has stopped sends nothing new; one with a slow clock sends points that look old."""
-        if stamped_s == self._stamped_s.setdefault(name, stamped_s):
-            if now_s - stamped_s > self._slow_s.get(name, math.inf) + self._stale_after_s:
+        name, pace = sample.name, self._paces[sample.name]
+        limit_s = pace.stale_after_s(self._stale_after_s)
+        if stamped_s == self._stamped_s.get(name):
+            if now_s - stamped_s > self._slow_s.get(name, math.inf) + limit_s:
                 del self._slow_s[name]
-        elif now_s - stamped_s > self._stale_after_s:
+            return
+        if name in self._stamped_s and now_s - stamped_s > limit_s:
             self._slow_s[name] = now_s - stamped_s
         else:
             self._slow_s.pop(name, None)
         self._stamped_s[name] = stamped_s
+        pace.note(stamped_s, sample.pace_s)
+        if name in self._stored_s and not (pace.is_slow or sample.written or sample.span_s):
+            self._prompt.add(name)
+        else:
+            self._prompt.discard(name)
 
     def _take_skew(self, lead_s: dict[str, float]) -> None:
         """A fast clock keeps its lead from one look to the next; a stray point's lead shrinks."""

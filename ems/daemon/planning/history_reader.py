@@ -48,6 +48,7 @@ class Archive:
         return self._errand.trouble
 
     def backfill(self, now_s: float) -> None:
+        now_s -= self._ports.history.window_offset_s
         self._backlog = deque(now_s // HOUR_S * HOUR_S - span * SPAN_S for span in range(SPANS))
         self._updated_s = self._oldest_s = now_s
         self._hours_until_s = now_s - DAY_S
@@ -62,6 +63,7 @@ class Archive:
         self.update()
 
     def advance(self, now_s: float) -> None:
+        now_s -= self._ports.history.window_offset_s  # readings are in the utility's time, as windows are
         self.has_begun |= bool(self._errand.trouble)
         if self._wants_update:
             if self._errand.ready:

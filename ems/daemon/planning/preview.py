@@ -82,5 +82,5 @@ def _soc_from_modbus(site: Site, _now: datetime) -> float | None:
 def _soc_from_influxdb(site: Site, now: datetime) -> float | None:
     if not site.influxdb:
         return None
-    with closing(InfluxSource(site)) as source:
+    with closing(InfluxSource(site.influxdb, site.metering)) as source:
         return next((sample.value for sample in source.latest(now) if sample.name == SOC), None)

@@ -7,27 +7,23 @@ from typing import Protocol
 
 import pandas as pd
 
-from drivers.modbus.battery import BatteryStatus
+from ems.telemetry.batteries import UnitDriver
 from ems.telemetry.records import Recorder
-from ems.telemetry.samples import Sample
-
-
-class Source(Protocol):
-    def latest(self, now: datetime) -> list[Sample]: ...
-    def close(self) -> None: ...
+from ems.telemetry.samples import Sample, Source
 
 
 class StoredSource(Source, Protocol):
     def skew_s(self, now: datetime) -> dict[str, float]: ...
 
 
-class Device(Protocol):
-    def read(self) -> BatteryStatus: ...
-    def write(self, power_kw: float) -> None: ...
-    def close(self) -> None: ...
+class Battery(Protocol):
+    @property
+    def units(self) -> Mapping[str, UnitDriver]: ...
 
 
 class Past(Protocol):
+    window_offset_s: float
+
     def windows(self, start: datetime, end: datetime, step_s: int = ...) -> pd.DataFrame: ...
     def record(self, samples: Iterable[Sample]) -> None: ...
     def flush(self, now: datetime) -> None: ...
@@ -51,8 +47,8 @@ class Ports:
     recorder: Recorder
     influx: StoredSource | None = None
     meters: Mapping[str, Source] = field(default_factory=dict)
-    """Those that can be polled directly."""
-    battery: Device | None = None
+    """Those that are read without InfluxDB, and the end-of-window pulse."""
+    battery: Battery | None = None
     mqtt: Link | None = None
     connections: int = 0
     """How often the broker has accepted the link."""
