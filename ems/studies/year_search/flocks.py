@@ -36,8 +36,12 @@ class Flocks:
         # A Saturday contract costs what an off-peak one does and covers its hours too: one is enough.
         self._quiet = [place for place, kind in enumerate(kinds) if kind in QUIET_KINDS][:1]
         self._peak_kw = max(month.peak_kw for month in months)
-        first_kw = FIRST_CONTRACT_SHARE * max(np.mean([month.problem.net_kw.mean() for month in months]), 0)
-        self.sums_kw = np.array([first_kw] * len(self._main) + [0.0] * len(self._quiet))
+        mean_kw = max(float(np.mean([month.problem.net_kw.mean() for month in months])), 0)
+        # Peaks come down further with room to charge at night, so start with the likely allowance.
+        room_kw = self._peak_kw / 2 * plant.tariff.spec.contract.free_off_peak_percent / 100
+        self.sums_kw = np.array(
+            [FIRST_CONTRACT_SHARE * mean_kw] * len(self._main) + [room_kw] * len(self._quiet)
+        )
         self.levels_kw = np.array([month.peak_kw - month.range_kw / 2 for month in months])
         self.curves = np.zeros((len(months), 4))
         self.spent: list[float] = []

@@ -115,7 +115,7 @@ def test_a_method_needs_foresight(ems, meter):
     assert "go with --foresight" in ems.refusal("contract", meter, "--method", "ssa")
 
 
-def test_a_period_that_the_season_lacks_does_not_lift_the_caps(ems):
-    winter = ("--sample", "--from", "2025-03-10", "--to", "2025-03-16", "--tariff", "taipower-3stage")
-    result = ems.json("contract", *winter, "--foresight", "--method", "ssa")
-    assert result["search"]["share_of_exact"] > 0.95
+def test_a_period_that_the_season_lacks_does_not_lift_the_caps(ems, meter):
+    meter.write_text(meter.read_text().replace("2025/07/", "2025/01/").replace("2025/08/", "2025/02/"))
+    flags = ("--tariff", "taipower-3stage", "--to", "2025-01-31", "--foresight", "--method", "ssa")
+    assert ems.json("contract", meter, *flags)["search"]["share_of_exact"] > 0.95
