@@ -156,3 +156,11 @@ def test_two_makes_and_a_meter_on_one_serial_line_from_standby_to_shaving(tmp_pa
         site.run(25)
         east, west = site.campus.battery.units
         assert east.power_kw == pytest.approx(west.power_kw, rel=0.05) and site.campus.grid_kw < 760
+
+
+@pytest.mark.parametrize("away_s", range(40, 44))
+def test_a_battery_that_was_only_unreachable_is_commanded_as_soon_as_it_is_back(away_s):
+    rig = shaving()
+    rig.inject(Kind.OFFLINE, "battery", away_s)
+    rig.run(away_s + 12)
+    assert rig.battery.power_kw > 200

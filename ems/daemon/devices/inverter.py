@@ -36,6 +36,7 @@ class Inverter:
         )
         self._excused_s = self._tried_since_s = self._hushed_until_s = self._start_began_s = -math.inf
         self._starts = table.start
+        self._unread_s = -math.inf
         self._ignored: str | None = None
         self._setpoint = (0.0, -math.inf)
         self._is_idle = self._is_starting = False
@@ -57,7 +58,11 @@ class Inverter:
         """Once a tick: what keeps it from following a setpoint, if anything does."""
         now_s = self._clock.monotonic()
         trouble = self._condition(now_s)
-        refusal = self._ignored or (not self._read.trouble and self._write.trouble)
+        if self._read.trouble:
+            self._unread_s = now_s
+        # After an outage, the last write has failed only because its next try is not yet due.
+        is_back = now_s - self._unread_s > LONGEST_WAIT_S + 1
+        refusal = (is_back and self._write.trouble) if self._write.trouble else self._ignored
         is_blank = self.status.power_kw is None and self.status.soc is None
         if not refusal or self.status.local_mode or (is_blank and not self._read.trouble):
             self._tried_since_s = now_s
