@@ -1,6 +1,6 @@
 """A simulated campus behind the addresses, names, units and signs of a site file."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
@@ -11,19 +11,20 @@ import pandas as pd
 from ems.errors import EmsError, InputError
 from ems.simulation.batteries import simulated_battery
 from ems.simulation.database import create_databases, influx_feed, refuse_real_database
+from ems.simulation.feeds import layout, simulated_meters
 from ems.simulation.loads import as_metered
 from ems.simulation.register_map import battery_units, meter_unit
 from ems.site import Site
 from ems.site.modbus import ModbusAddress
 from ems.site.services import Mqtt
 from ems.telemetry.connect import tls_context
-from simulators.battery import Battery
 from simulators.campus import Campus
 from simulators.influx import MARKER, InfluxError
-from simulators.meter import Meter
+from simulators.logger import Logger
+from simulators.modbus.pulse import PulseInput
 from simulators.modbus.rtu import RtuConverter, SerialLine
 from simulators.modbus.server import ModbusServer, Unit
-from simulators.mqtt import MqttBattery
+from simulators.mqtt import Broker, MqttBattery, MqttMeters
 from simulators.profile import Profile
 
 
@@ -41,7 +42,9 @@ class SimulatedSite:
         self.campus = _campus(site, frame, start, soc, seed)
         self.feed = influx_feed(site, site.influxdb, self.campus, source) if site.influxdb else None
         self.servers = _modbus_servers(site, self.campus)
-        self.mqtt = _consumer(site, site.mqtt, self.campus.battery) if site.mqtt and not site.modbus else None
+        broker, topic = _broker(site.mqtt) if site.mqtt else None, f"ems/{site.slug}/setpoint"
+        self.mqtt = MqttBattery(self.campus.battery, broker, topic) if broker and not site.modbus else None
+        self.publishers = _publishers(site, broker, self.campus) if broker else None
         self._open = ExitStack()
 
     def __enter__(self) -> Self:
@@ -54,8 +57,8 @@ class SimulatedSite:
                         f"cannot simulate a device at {server}: {error.strerror}. "
                         "The site file must name a free port, or a free path, on this machine."
                     ) from None
-            if self.mqtt:
-                opened.enter_context(self.mqtt)
+            for client in filter(None, (self.mqtt, self.publishers)):
+                opened.enter_context(client)
             self._open = opened.pop_all()
         return self
 
@@ -97,18 +100,12 @@ def _reaching_influxdb() -> Iterator[None]:
 
 def _campus(site: Site, frame: pd.DataFrame, start: float, soc: float, seed: int) -> Campus:
     battery = simulated_battery(site, soc)
-    sharing = Counter(meter.role for meter in site.meters if not meter.is_wind_speed)
     anemometers = [meter for meter in site.meters if meter.is_wind_speed]
-    if anemometers and (len(anemometers) + sharing["wind"] > 1 or anemometers[0].polled):
+    if anemometers and (len(site.wiring.names("wind")) > 1 or anemometers[0].is_direct):
         raise InputError("the simulators have one turbine: a wind speed must be the site's only wind reading")
     if taken := {battery.power_meter.name, battery.soc_meter.name} & {meter.name for meter in site.meters}:
         raise InputError(f"the simulators keep the name '{taken.pop()}' for the battery; rename the meter")
-    meters = [
-        Meter(each.name, "wind_speed")
-        if each.is_wind_speed
-        else Meter(each.name, each.role, 1 / sharing[each.role])
-        for each in site.meters
-    ]
+    meters = simulated_meters(site.meters)
     power_curve = site.wind.power_kw if site.wind and anemometers else None
     return Campus(
         Profile(as_metered(frame, site)), start, battery, meters, seed=seed, power_curve=power_curve
@@ -128,7 +125,14 @@ def _modbus_servers(site: Site, campus: Campus) -> list[ModbusServer | SerialLin
     for place, unit in devices:
         if units[place.line].setdefault(place.unit_id, unit) is not unit:
             raise InputError(f"two devices are at {place.label}; the simulators need a unit for each")
-    return [_server(place, units[line]) for line, place in {each.line: each for each, _ in devices}.items()]
+    places = {each.line: each for each, _ in devices}
+    if pulse := site.window_pulse.modbus if site.window_pulse else None:
+        line, is_bit = units[pulse.line], pulse.table in ("coil", "discrete")
+        line[pulse.unit_id] = PulseInput(
+            campus, pulse.address, is_bit, site.window_offset_s, line.get(pulse.unit_id)
+        )
+        places.setdefault(pulse.line, pulse)
+    return [_server(place, units[line]) for line, place in places.items()]
 
 
 def _server(place: ModbusAddress, units: dict[int, Unit]) -> ModbusServer | SerialLine:
@@ -137,13 +141,22 @@ def _server(place: ModbusAddress, units: dict[int, Unit]) -> ModbusServer | Seri
     return (RtuConverter if place.is_rtu else ModbusServer)(units, str(place.host), place.port)
 
 
-def _consumer(site: Site, table: Mqtt, battery: Battery) -> MqttBattery:
+def _broker(table: Mqtt) -> Broker:
     password = table.password.reveal() if table.password else None
-    return MqttBattery(
-        battery,
+    return Broker(
         table.host,
         table.port,
-        f"ems/{site.slug}/setpoint",
         login=(table.username, password) if table.username else None,
         tls=tls_context(table.ca_file, table.cert_file, table.key_file) if table.tls else None,
     )
+
+
+def _publishers(site: Site, broker: Broker, campus: Campus) -> MqttMeters | None:
+    loggers = {
+        Logger(campus.meters[each.name], layout(each.mqtt)): each.mqtt.topic
+        for each in site.meters
+        if each.mqtt
+    }
+    topic = site.window_pulse.topic if site.window_pulse else None
+    pulse = (topic, site.window_offset_s) if topic else None
+    return MqttMeters(campus, broker, loggers, pulse) if loggers or pulse else None

@@ -27,9 +27,7 @@ class Outputs:
         self._record_step_kw = RECORD_SHARE * site.battery.power_kw
         self._recorded = -math.inf, 0.0, ""
         self.inverter = (
-            Fleet(
-                getattr(ports.battery, "units", {"battery": ports.battery}), site.modbus, site.battery, lanes
-            )
+            Fleet(ports.battery.units, site.modbus, site.battery, lanes)
             if ports.battery and site.modbus
             else None
         )

@@ -1,3 +1,0 @@
-"""Until the survey imports from its new place."""
-
-from ems.check.battery import check_battery as check_battery
