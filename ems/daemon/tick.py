@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 from ems.control.alarms import AlarmBook, Effect, Fault, Faults
 from ems.control.controller import Command, Controller, Orders
 from ems.control.modes import Mode, choose_mode
-from ems.control.snapshot import Wiring
 from ems.daemon.accounts.bill_so_far import BillSoFar
 from ems.daemon.accounts.bookkeeper import Bookkeeper
 from ems.daemon.devices.meters import Inputs
@@ -64,11 +63,8 @@ class Daemon:
         self._overrides = Overrides(plant.battery.power_kw, clock, database, audit, keeps=not dry_run)
         if stored.override:
             self._overrides.resume(stored.override)
-        wiring = Wiring(
-            {meter.name: meter.role for meter in site.meters}, site.size_kw, site.max_plausible_kw
-        )
         hold_s = max(site.modbus.revert_s if site.modbus else 0, site.mqtt.valid_for_s if site.mqtt else 0)
-        self._controller = Controller(plant, wiring, site.control, hold_s, dry_run)
+        self._controller = Controller(plant, site.wiring, site.control, hold_s, dry_run)
         self._runaway = RunawayStop(self._controller.runaway, stored.runaway, database, lanes, audit)
         self._books = Bookkeeper(
             plant,
@@ -198,10 +194,10 @@ class Daemon:
             self._coordinator.close_window(closed)
         if now_s not in self._books.ledger.month:
             self._books.ledger.open_month(now_s)
-        if Fault.READING_STALE in faults:
-            faults[Fault.READING_STALE] = joined([faults[Fault.READING_STALE], self._inputs.causes()])
+        for fault in faults.keys() & {Fault.READING_STALE, Fault.READING_ESTIMATED}:
+            faults[fault] = joined([faults[fault], self._inputs.causes()])
         seen = controller.snapshot
-        self._books.distrust(now_s, controller.misled_for_s)
+        self._books.distrust(now_s - controller.window_offset_s, controller.misled_for_s)
         status = self._outputs.battery_status
         self._measured.observe(now_s, samples, seen.battery_kw, is_whole=status.capacity_share == 1)
         self._availability.update(status, seen.soc, controller.response.delivers_kw, faults)

@@ -108,7 +108,8 @@ class ViewBuilder:
         return self.view
 
     def _open_window(self, now_s: float) -> OpenWindow:
-        controller, start_s = self._controller, window_start_s(now_s)
+        controller, offset_s = self._controller, self._controller.window_offset_s
+        start_s = window_start_s(now_s - offset_s)
         tally, ledger = controller.meter.tally, self._books.ledger
         mark_kw, contract_kw = (
             float(ledger.paid_kw[ledger.month.period_at(now_s)]),
@@ -117,7 +118,7 @@ class ViewBuilder:
         if contract_kw is None:
             mark_kw = max(mark_kw, controller.level_kw or math.inf)
         return OpenWindow(
-            start=datetime.fromtimestamp(start_s, UTC),
+            start=datetime.fromtimestamp(start_s + offset_s, UTC),
             import_kwh=tally.import_kws / 3600 if tally.start_s == start_s else 0.0,
             projected_kw=controller.heading_kw,
             level_kw=controller.level_kw,

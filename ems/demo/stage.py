@@ -1,25 +1,20 @@
 """Sets the demo up in a temporary folder, with whichever servers are installed, and clears it away."""
 
-import os
 import secrets
 import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
 from ems.demo.past import write_past
 from ems.simulation import SimulatedSite
+from ems.simulation.feeds import write_embedded_history
 from ems.simulation.loads import SyntheticLoad
 from ems.site import Site, load_site
-from ems.telemetry.samples import Sample
-from ems.telemetry.stores import open_history
-from simulators.campus import Campus
 from simulators.servers import LOOPBACK, Influxd, Mosquitto, Server, ServerError, free_port
 
 USUAL_PORT = 8080
@@ -45,7 +40,6 @@ class Stage:
 def staged(port: int | None) -> Iterator[Stage]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ems-demo-")))
-        os.environ["STATE_DIRECTORY"] = str(folder)
         ports, absent = {}, {}
         servers: list[Server] = [Influxd(folder / "influxd"), Mosquitto(folder / "mosquitto")]
         for server in servers:
@@ -64,7 +58,7 @@ def staged(port: int | None) -> Iterator[Stage]:
         if site.influxdb:
             simulated.write_history(HISTORY)
         else:
-            _fill_embedded_history(site, simulated.campus)
+            write_embedded_history(site, simulated.campus, HISTORY)
         yield Stage(site, site_file, simulated, absent)
 
 
@@ -84,6 +78,7 @@ def _site_text(page_port: int, influxd_port: int | None, mosquitto_port: int | N
     lines = [
         'name = "demo"',
         f'zone = "{ZONE.key}"',
+        'state_directory = "."',
         'tariff = "ncue-2020"',
         "contract = { regular_kw = 745 }",
         "contract_without_battery = { regular_kw = 860 }",
@@ -108,14 +103,3 @@ def _site_text(page_port: int, influxd_port: int | None, mosquitto_port: int | N
         if influxd_port:
             lines.append(f'influxdb = {{ measurement = "{role}", field = "power_kw", unit = "kW" }}')
     return "\n".join(lines) + "\n"
-
-
-def _fill_embedded_history(site: Site, campus: Campus) -> None:
-    """As if the daemon had polled the meters once a minute."""
-    seconds = np.arange(campus.now - HISTORY.total_seconds(), campus.now + 1, 60)
-    times = [datetime.fromtimestamp(each, UTC) for each in seconds.tolist()]
-    past = campus.past(seconds + 30)
-    with closing(open_history(site)) as history:
-        for role in ("load", "pv", "battery"):
-            history.record(Sample(role, role, *each) for each in zip(past[role].tolist(), times, strict=True))
-        history.flush(START)

@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 
 from ems.control.law import Reason, Situation, Window, decide
 from ems.control.warning import TOLERANCE
-from ems.control.window import window_start_s
 from ems.daemon.operator.event_words import describe_price
 from ems.daemon.operator.wording import alarm_heading, kw, near
 from ems.daemon.scheduled import Price
@@ -43,9 +42,10 @@ def foresee(view: View, asked: FixedPower) -> Effect | None:
         live.window.import_kwh,
     )
     first, runs_out, new_peak_kw = None, None, None
-    while time_s < end_s or time_s != window_start_s(time_s):
-        step = min(max(int((time_s - plan.start.timestamp()) // STEP_S), 0), len(plan.net_kw) - 1)
-        window_s, now = window_start_s(time_s), datetime.fromtimestamp(time_s, UTC)
+    window_s = live.window.start.timestamp()  # which the utility's meter may have off the clock
+    while time_s < end_s or time_s > window_s:
+        step = min(max(round((window_s - plan.start.timestamp()) / STEP_S), 0), len(plan.net_kw) - 1)
+        now = datetime.fromtimestamp(time_s, UTC)
         is_open = window_s == live.window.start.timestamp()
         net_kw = live.net_kw if is_open else float(plan.net_kw[step])
         # A plan made under an earlier override may have given the level up already.
@@ -71,7 +71,7 @@ def foresee(view: View, asked: FixedPower) -> Effect | None:
         if time_s == window_s + STEP_S:
             if (demand_kw := import_kwh / STEP_H) > level_kw * (1 + TOLERANCE):
                 new_peak_kw = max(new_peak_kw or 0, demand_kw)
-            import_kwh = 0.0
+            window_s, import_kwh = time_s, 0.0
     if first is None:
         return None
     return Effect(

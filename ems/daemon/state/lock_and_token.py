@@ -72,7 +72,9 @@ def state_folders(site: Site) -> list[Path]:
         return 0.0
 
     folders = (
-        [site.state_dir] if "STATE_DIRECTORY" in os.environ else [site.state_dir, SERVICE_STATE / site.slug]
+        [site.state_dir]
+        if site.state_directory or "STATE_DIRECTORY" in os.environ
+        else [site.state_dir, SERVICE_STATE / site.slug]
     )
     return sorted(folders, key=last_used_s, reverse=True)
 
