@@ -61,7 +61,8 @@ def open_daemon(
             WebServer(daemon, web.host, web.port, operator_token(site), web.allowed_hosts, routes) as server,
         ):
             daemon.url = server.url
-            _warn_of_tariff(site, clock)
+            if not simulated:
+                _warn_of_tariff(site, clock)
             daemon.start()
             try:
                 yield daemon

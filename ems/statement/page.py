@@ -97,6 +97,8 @@ def _caveats(statement: Statement) -> list[str]:
         caveats.append(_coverage(statement))
     if (month.windows["hindrance"] == Hindrance.DRY_RUN).any():
         caveats.append(say("For some of the month the daemon was in a dry run, and commanded nothing."))
+    if month.plant.tariff.outdated_warning(month.month.start.date()) and not statement.order.simulated:
+        caveats.append(say("The tariff's rates are over a year old. Check them against the utility's bill."))
     is_unnamed = month.contract_without_battery == month.plant.contract
     if is_unnamed and statement.contract and statement.savings.without_battery.excess > 0:
         caveats.append(

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Protocol, cast
 import pandas as pd
 
 from drivers.errors import DriverError, Refused
-from drivers.influxql import Record, Rows, Selection
+from drivers.influxql import PartlyRefused, Record, Rows, Selection
 from ems.plan import Plan
 from ems.site import Site
 from ems.steps import STEP_S
@@ -118,7 +118,7 @@ class Recorder:
                 self._influx.write(self._record(measurement, *each) for each in batch)
             except Refused as error:
                 refusal = error
-                self.dropped += len(batch)
+                self.dropped += error.lines if isinstance(error, PartlyRefused) else len(batch)
         if refusal:
             raise refusal
 

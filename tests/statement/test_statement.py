@@ -118,7 +118,7 @@ def test_the_command_writes_one_file_in_chinese_with_names_as_text(site, report,
     ]
     record(site, "2025-07", days=20, extra=extra)
     (tmp_path / "bills.csv").write_text(
-        "month,contract_kw,peak_kw,peak_kwh,saturday_kwh,off_peak_kwh,basic,total\n"
+        "month,contract_kw,demand_kw,peak_kwh,saturday_kwh,off_peak_kwh,basic,total\n"
         "2025-07,750,800,170000,30000,170000,167700,1234567\n"
     )
     flags = ["--language", "zh-TW", "--readings", tmp_path / "bills.csv", "--json"]
