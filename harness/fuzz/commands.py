@@ -14,7 +14,7 @@ from ems.errors import InputError
 from ems.web import guards
 from ems.web.server import WebServer
 from harness.fuzz.damage import as_bytes
-from harness.fuzz.examples import OVERRIDE
+from harness.fuzz.examples import EVENTS, OVERRIDE
 from harness.rig import Rig
 from harness.sites import plain_site
 
@@ -23,12 +23,19 @@ MESSAGES = [
     {"action": "override", **OVERRIDE},
     {"action": "pause", "duration_s": 60, "version": 1},
     {"action": "cancel"},
+    {"action": "cancel_event", "id": 1},
+    *({"action": "schedule", "event": event} for event in EVENTS),
 ]
 REQUESTS = [
     ("PUT", ["override"], OVERRIDE),
     ("PUT", ["pause"], {"duration_s": 60}),
     ("DELETE", ["override"], {}),
-    ("GET", ["timeline"], {}),
+    ("DELETE", ["events", 1], {}),
+    *(("POST", ["events"], event) for event in EVENTS),
+    ("GET", ["estimate", "override"], OVERRIDE),
+    ("GET", ["estimate", "event"], EVENTS[0]),
+    ("GET", ["history", "2025-06-03"], {}),
+    ("GET", ["history", "2025-06", "log.csv"], {"language": "en"}),
 ]
 
 
@@ -85,7 +92,7 @@ def over_http(folder):
             elif isinstance(changed := damage.tree(fields or dict(enumerate(path))), dict):
                 path, fields = (path, changed) if fields else (changed.values(), {})
             route = "/".join(quote(as_bytes(str(part))) for part in path)
-            url = f"{'/api/v1' * (route != 'statement')}/{route}?{urlencode(fields, errors='replace')}"
+            url = f"/api/v1/{route}?{urlencode(fields, errors='replace')}"
             with closing(http.client.HTTPConnection(server.host, server.port, timeout=60)) as connection:
                 connection.request(method, url, body, headers)
                 reply = connection.getresponse()
