@@ -10,6 +10,7 @@ from ems.meterfile.notes import listed, quoted
 from ems.meterfile.options import NO_OPTIONS, ReadOptions
 from ems.meterfile.table.table import Table
 from ems.meterfile.time.time_columns import TimeColumns
+from ems.meterfile.units import names_a_factor
 from ems.meterfile.vocabulary import key_of, words_of
 from ems.tariff.prices import PRICE_COLUMNS
 
@@ -27,7 +28,7 @@ def _prices(table: Table, times: TimeColumns, zone: tzinfo) -> Columns:
         found = [name for name in table.names if key_of(name).startswith(key_of(column))]
         if len(found) > 1:
             raise table.error(None, f"several columns could be {column}: {listed(found)}")
-        if found and _ANOTHER_SCALE.search(words_of(found[0])):
+        if found and (_ANOTHER_SCALE.search(words_of(found[0])) or names_a_factor(found[0])):
             raise table.error(None, f"{quoted(found[0])} must be in the tariff's currency, for one kWh")
         if found:
             headers[column] = found[0]

@@ -239,3 +239,10 @@ def test_a_burst_of_quick_samples_in_an_hourly_history(read, quick):
     register = np.interp(times.asi8, hours.asi8, 9000 + np.r_[0, KW[:48].cumsum()])
     meter = read(text("entity,state,changed", "sensor.mains_kwh", register, times.strftime("%F %T")))
     np.testing.assert_allclose(meter.import_kw, KW[:48], rtol=1e-5)
+
+
+@pytest.mark.parametrize("minute", ["n/a", "-5", "1e9"])
+def test_a_minute_that_is_none_is_refused_with_its_line(read, minute):
+    content = text("Year,Month,Day,Hour,Minute,kW", *(STARTS.strftime(f"%{part}") for part in "YmdHM"), KW)
+    with pytest.raises(InputError, match="line 3: in column 'Minute'"):
+        read(content.replace("01,00,15", f"01,00,{minute}"))

@@ -71,9 +71,7 @@ def warn_of_doubts(table: Table, used: list[str]) -> None:
 
 def _role(table: Table, name: str) -> Role:
     role = role_of(name)
-    if role is Role.OTHER or not (
-        table.holds_numbers(name) or (role in DEMAND_ROLES and _has_unit(table, name))
-    ):
+    if not table.holds_numbers(name) and not (role in DEMAND_ROLES and _has_unit(table, name)):
         return Role.OTHER
     if role is Role.WIND and not _has_unit(table, name):
         table.account.warn(f"{quoted(name)} may be a speed, and is left out (see --generation-column).")
@@ -93,8 +91,8 @@ def _beside_named(table: Table, channels: Channels, roles: dict[str, Role]) -> d
         return {}
     outflows = {name: role for name, role in roles.items() if role in _OPTIONS}
     has_rival = not {Role.LOAD, Role.UNSTATED}.isdisjoint(roles.values())
-    is_site_load = stated == {Role.LOAD} and not any(map(_stem, channels[Role.LOAD]))
-    if is_site_load and has_rival and not table.options.time_columns:
+    is_site_load = stated == {Role.LOAD} and not any(_stem(n) or n in _OWN_NAMES for n in channels[Role.LOAD])
+    if is_site_load and has_rival and len(channels) == 1 and not table.options.time_columns:
         return outflows
     if outflows:
         table.account.warn(f"Left out {listed(outflows)} (see --generation-column and --export-column).")

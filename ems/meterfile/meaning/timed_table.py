@@ -119,11 +119,9 @@ class TimedTable:
         if marked.any() and not ((values < -500) & ~marked).any():
             self.table.account.warn(f"In {quoted(name)}, {values[marked][0]:g} is read as a missing value.")
             values[marked] = np.nan
-        return (
-            values
-            if len(self.timeline.firsts) == len(values)
-            else merge_repeats(self.table, self.timeline, name, values)
-        )
+        if len(self.timeline.firsts) == len(values):
+            return values
+        return merge_repeats(self.table, self.timeline, name, values)
 
     def _is_register(self, name: str, readings: Floats, unit: Unit) -> bool:
         if not unit.is_energy or self.table.options.values:

@@ -56,17 +56,14 @@ def open_rows(path: Path, options: ReadOptions, account: Notes) -> FileRows:
         )
     if re.search(r"[\x01-\x08\x0e-\x19]", opening):
         raise InputError(f"{path}: this is not a text file; {_ADVICE}")
-    if not any(
-        _fit(head, candidate) for candidate in SEPARATORS
-    ):  # a spreadsheet may have quoted whole lines
+    # A spreadsheet may have quoted whole lines.
+    if not any(_fit(head, candidate) for candidate in SEPARATORS):
         unquoted = (re.sub(r'^"(.*)"$', r"\1", line).replace('""', '"') for line in chain(head, lines))
         head, lines = list(islice(unquoted, HEAD_ROWS)), unquoted
     separator = max(SEPARATORS, key=lambda candidate: _fit(head, candidate))
     if separator != " ":  # counted now, since reading up to a limit takes long
-        check_size(path, cells=line_count + raw.count(separator.encode()))
-        check_size(
-            path, columns=max((re.sub('"[^"]*"', "", line).count(separator) + 1 for line in head), default=0)
-        )
+        widths = (re.sub('"[^"]*"', "", line).count(separator) + 1 for line in head)
+        check_size(path, cells=line_count + raw.count(separator.encode()), columns=max(widths, default=0))
     account.note(f"Text in {encoding.removesuffix('-sig').upper()}, separated by {SEPARATORS[separator]}.")
     return FileRows(chain.from_iterable(_split(path, chain(head, lines), separator)), separator)
 

@@ -136,12 +136,12 @@ def _from_parts(table: Table, names: tuple[str, ...]) -> tuple[Ints, Floats]:
 
 
 def _from_ordinal(table: Table, names: tuple[str, ...]) -> Floats:
-    values = table.numbers(names[0])
+    values = _filled_numbers(table, names[0])
     lowest, highest = values.min(), values.max()
     if highest <= 1 and len(names) == 1:  # a spreadsheet's fraction of a day
         return np.round(values * DAY_S)
     if highest <= 24 and HOUR.search(words_of(names[0])):
-        minutes = table.numbers(names[1]) if len(names) > 1 else 0
+        minutes = _filled_numbers(table, names[1]) if len(names) > 1 else 0
         return np.round(values * 3600) + minutes * 60
     if highest - lowest + 1 in INTERVALS_IN_A_DAY and lowest in (0, 1):
         return (values - lowest + bool(END.search(words_of(names[0])))) * DAY_S / (highest - lowest + 1)
@@ -149,6 +149,14 @@ def _from_ordinal(table: Table, names: tuple[str, ...]) -> Floats:
         return values // 100 * 3600 + values % 100 * 60
     cause = f"column {quoted(names[0])} holds neither hours nor a whole day's interval numbers"
     raise table.error(None, f"{cause}; write times of day, such as 08:15")
+
+
+def _filled_numbers(table: Table, name: str) -> Floats:
+    values = table.numbers(name)
+    if (wrong := ~((values >= 0) & (values <= 2400))).any():
+        row = int(wrong.argmax())
+        raise table.error(row, f"in column {quoted(name)}, {quoted(table.text(name)[row])} is not a time")
+    return values
 
 
 def _closing_midnights(days: Ints, seconds: Floats) -> Ints:
