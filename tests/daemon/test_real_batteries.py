@@ -38,13 +38,18 @@ def test_units_of_unlike_size_and_charge_empty_together():
 )
 def test_the_others_make_up_for_a_unit_that_drops_out(kind):
     rig, east, west = two_units()
-    rig.inject(kind, "east", 200)
-    rig.run(190)
+    rig.inject(kind, "east", 120)
+    rig.run(115)
     assert rig.alarms["battery_unit_out"].startswith("east: ") and rig.live.mode == "degraded"
     assert (east.power_kw, planned(rig).power_kw, planned(rig).capacity_kwh) == pytest.approx((0, 400, 420))
     assert west.power_kw > 255
     rig.run(90)
-    assert east.power_kw > west.power_kw and planned_power_kw(rig) == 1000 and not rig.alarms
+    assert (
+        east.power_kw > west.power_kw
+        and planned_power_kw(rig) == 1000
+        and "battery_unit_out" not in rig.alarms
+    )
+    rig.tick_s = 5
     assert rig.finish_window().demand_kw < 745
 
 

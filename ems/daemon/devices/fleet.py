@@ -17,6 +17,9 @@ from ems.site.modbus import ModbusBattery
 from ems.telemetry.batteries import UnitDriver, combined
 from ems.telemetry.samples import BATTERY, SOC, Sample
 
+# A unit that refused its setpoints seems well once it is asked for zero. It is tried again after this long.
+RETRY_S = 120.0
+
 
 class Unit:
     """One of several."""
@@ -25,17 +28,20 @@ class Unit:
         self.name, self.rated, self.inverter, self._revert_s = name, rated, inverter, revert_s
         self._commanded = Trail(2 * RESPONSE_S)
         self._response = ResponseWatch(rated.power_kw, self._commanded)
-        self._last_kw = 0.0
+        self._refused_s = -math.inf
         self.setpoint_kw = 0.0
         self.power_kw = 0.0
         self.trouble: tuple[Fault, str] | None = None
 
     def check(self, now_s: float) -> None:
-        self.trouble, status = self.inverter.check(), self.inverter.status
-        if status.power_kw is not None:
-            self.power_kw = self._last_kw = status.power_kw
-        else:  # cut off, it may hold its last power until its timer runs out
-            self.power_kw = self._last_kw if now_s - self.inverter.heard_s < self._revert_s else 0.0
+        trouble, status = self.inverter.check(), self.inverter.status
+        if trouble and trouble[0] is Fault.BATTERY_NOT_FOLLOWING:
+            self._refused_s = now_s
+        if trouble or now_s - self._refused_s > RETRY_S:
+            self.trouble = trouble
+        # Cut off, it may hold its last power until its timer runs out.
+        if status is not UNKNOWN or now_s - self.inverter.heard_s >= self._revert_s:
+            self.power_kw = status.power_kw or 0.0
         if self.trouble or status.power_kw is None or status.soc is None:
             self.trouble = self.trouble or (Fault.READING_STALE, say("The battery gives no readings."))
             self._response.look_away()
