@@ -134,10 +134,11 @@ class Invariants:
         self.rig, self.broken = rig, deque(maxlen=100)
         self.working_s, self.breaches = 0, Counter()
         self._stale_after_s = rig.site.control.stale_after_s
-        needed = [each.name for each in rig.site.meters if each.role == "grid" or not rig.site.has_grid_meter]
-        self._meters = [rig.campus.meters[name] for name in needed]
+        needed = [each.name for each in rig.site.meters if each.role in ("grid", "load")]
+        self._meters = [rig.campus.meters[each.name] for each in rig.site.meters]
         self._polled = {each.name for each in rig.site.meters if each.polled}
         self._heard = {meter.name: (None, rig.campus.now) for meter in self._meters}
+        self._needed = needed
         self._deceived_s = self._commanded_s = rig.campus.now
         self._judged = 0
         self.peaks_kw = defaultdict(float)
@@ -176,7 +177,8 @@ class Invariants:
                 Kind.STALL in meter.faults and meter.name in self._polled
             ):
                 self._deceived_s = second.time_s
-        age_s = second.time_s - min(heard_s for _, heard_s in self._heard.values())
+        pick = min if rig.site.has_grid_meter else max  # one load meter is enough to go on with
+        age_s = second.time_s - pick(self._heard[name][1] for name in self._needed)
         if second.setpoint_kw:
             self._commanded_s = second.time_s
             self._require(

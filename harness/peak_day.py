@@ -110,12 +110,12 @@ class Outcome:
     alarms: frozenset
 
 
-def run(case, before_s=3600, peak_s=7200, after_s=1800, step_s=1, **tables):
+def run(case, before_s=1800, peak_s=7200, after_s=900, step_s=1, history_days=14, **tables):
     """The load is 600 kW, and 900 kW for two hours. The contract is 745 kW, and the battery starts at 80%."""
     site = campus_site(meters=list(case.meters), **case.tables | tables)
     rises, falls = (f"{DAY} {hour}:00" for hour in (case.peak_hour, case.peak_hour + 2))
     frame = loads({DAY: 600 + case.pv_kw, rises: 900 + case.pv_kw, falls: 600 + case.pv_kw}, pv_kw=case.pv_kw)
-    rig = Rig(site, frame, at(rises) - before_s, history_days=14, noise=case.noise, step_s=step_s)
+    rig = Rig(site, frame, at(rises) - before_s, history_days=history_days, noise=case.noise, step_s=step_s)
     if case.utility_offset_s is not None:
         rig.utility.offset_s = case.utility_offset_s
     for kind, device, amount in case.faults:

@@ -42,6 +42,7 @@ class Logger:
         self._seen: Reading | None = None
         self._written: dict[str, float] = {}
         self._waiting: list[Point] = []
+        self._flush = -math.inf
         self._counts_kwh = self._reset_kwh = (0.0, 0.0)
 
     def poll(self, now: float) -> list[Point]:
@@ -55,8 +56,10 @@ class Logger:
                 self._written |= fields
             if fields:
                 self._waiting.append((reading.time, fields))
-        if Kind.BATCHED in faults and (now + 1) % round(faults[Kind.BATCHED]):  # just before a collection
-            return []
+        if Kind.BATCHED in faults:  # at its worst, just before a collection
+            earlier, self._flush = self._flush, (now + 1) // faults[Kind.BATCHED]
+            if self._flush == earlier:
+                return []
         points, self._waiting = self._waiting, []
         return points
 

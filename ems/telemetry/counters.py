@@ -15,6 +15,8 @@ ERROR_SHARE = 0.01
 # In its usual intervals between steps: when a counter that stands is slowing down, and when it has stopped.
 SLOWING, STOPPED = 1.5, 4.0
 FINEST_KWH = 1e-6
+# No step of a counter is more than this long at the most plausible power.
+LONGEST_STEP_S = 90.0
 
 
 class Counter:
@@ -27,7 +29,7 @@ class Counter:
         self._count_kwh = math.nan
         self._first_s = self._read_s = -math.inf
         self._gap_s = math.inf
-        self._step_kwh = 0.0
+        self._step_kwh, self._is_broken = 0.0, False
         self._mean: tuple[float, float] | None = None
 
     def offer(self, time_s: float, count_kwh: float) -> None:
@@ -60,22 +62,22 @@ class Counter:
     def _move(self, time_s: float, added_kwh: float) -> None:
         moves = self._moves
         since_s = moves[-1][0] if moves else self._first_s
-        is_jump = added_kwh * 3600 > self._most_kw * max(time_s - since_s, SHORTEST_SPAN_S)
-        if added_kwh < 0 or is_jump:  # what was drawn meanwhile is lost, so the last power stands in for it
-            if not (self._mean and moves):
+        is_jump = added_kwh * 3600 > self._most_kw * max(self._gap_s, LONGEST_STEP_S)
+        if added_kwh < 0 or is_jump:
+            self._is_broken = bool(self._mean and moves)
+            if not self._is_broken:
                 self._first_s = time_s
                 moves.clear()
-                return
+            return
+        self._step_kwh = _common_step(self._step_kwh, added_kwh)
+        was_at_rest = time_s - since_s > LONGEST_SPAN_S and self.power(time_s) == (0, SHORTEST_SPAN_S)
+        if was_at_rest and added_kwh > 2 * self._step_kwh:  # it started within the last gap between readings
+            moves.append((time_s - self._gap_s, moves[-1][1] if moves else 0.0))
+        elif self._is_broken and self._mean:  # what was drawn meanwhile is lost, so the last power stands in
             added_kwh = self._mean[0] * (time_s - since_s) / 3600
-        else:
-            self._step_kwh = _common_step(self._step_kwh, added_kwh)
-        if time_s - since_s > max(LONGEST_SPAN_S, STOPPED * self._gap_s) and self.power(time_s) == (
-            0,
-            SHORTEST_SPAN_S,
-        ):
-            moves.append((time_s - max(self._gap_s, SHORTEST_SPAN_S), moves[-1][1] if moves else 0.0))
+        self._is_broken = False
         moves.append((time_s, (moves[-1][1] if moves else 0.0) + added_kwh))
-        self._mean = self._shortest_mean() or self._mean
+        self._mean = self._shortest_mean()
 
     def _shortest_mean(self) -> tuple[float, float] | None:
         end_s, end_kwh = self._moves[-1]

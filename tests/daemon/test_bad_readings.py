@@ -1,9 +1,8 @@
 """Meters that stop, freeze, spike and lie."""
 
-from itertools import product
-
 import pytest
 
+from harness.peak_day import stored, telegraf
 from harness.rig import Rig
 from harness.sites import at, plain_site
 from simulators.faults import Kind
@@ -28,19 +27,76 @@ def told(log, event, name):
 
 
 @pytest.mark.parametrize("begin", [shaving, charging])
-@pytest.mark.parametrize(
-    ("kind", "device"),
-    # A polled register has no timestamp to go stale: see the frozen state of charge.
-    [*product([Kind.STALL, Kind.NAN], ["load", "pv"]), (Kind.NAN, "battery_soc")],
-)
-def test_a_silent_meter_idles_the_battery_with_one_alarm_and_one_recovery(begin, kind, device, log):
+@pytest.mark.parametrize("kind", [Kind.STALL, Kind.NAN])
+def test_losing_the_only_load_meter_idles_the_battery_with_one_alarm_and_one_recovery(begin, kind, log):
     rig = begin()
-    rig.inject(kind, device, 200)
+    rig.inject(kind, "load", 200)
     assert all(second.setpoint_kw == 0 for second in rig.run(199)[16:])
     assert (rig.live.mode, rig.live.reason) == ("idle", "reading_stale")
-    assert device.removeprefix("battery_") in rig.alarms["reading_stale"]
+    assert "load" in rig.alarms["reading_stale"]
     assert rig.run(30)[-1].setpoint_kw != 0
     assert len(told(log, "alarm", "reading_stale")) == len(told(log, "alarm ended", "reading_stale")) == 1
+
+
+@pytest.mark.parametrize("device", ["pv", "battery_soc"])
+def test_losing_another_reading_does_not(device, log):
+    rig = shaving()
+    rig.inject(Kind.NAN, device, 60)
+    assert all(second.setpoint_kw > 70 for second in rig.run(59))
+    assert device.removeprefix("battery_") in rig.alarms["reading_estimated"]
+    rig.run(15)
+    assert rig.live.mode == "normal"
+    assert len(told(log, "alarm ended", "reading_estimated")) == 1
+
+
+@pytest.mark.parametrize(("hour", "most_kw"), [("12:00", 700 - 582), ("19:30", 700)])
+def test_lost_pv_may_be_giving_all_that_the_sun_allows(hour, most_kw):
+    site = plain_site(position={"latitude": 24.08, "longitude": 120.56})
+    rig = Rig(700, at(f"2025-06-03 {hour}"), site=site, noise=0.0001)
+    rig.inject(Kind.OFFLINE, "pv")
+    rig.start().daemon.set_override(1000, 60)
+    assert rig.run(30)[-1].setpoint_kw == pytest.approx(most_kw, abs=1)
+    assert rig.live.reason == "no_export"
+
+
+def test_a_lost_submeter_leaves_room_in_charging_and_none_for_export():
+    rig = Rig(
+        400, CHEAP_HOURS, soc=0.3, site=plain_site(meters=[stored("hall", "load"), stored("labs", "load")])
+    )
+    rig.start().run(20)
+    rig.inject(Kind.OFFLINE, "labs")
+    assert 600 < rig.run(30)[-1].grid_kw < 670
+    rig.daemon.set_override(1000, 60)
+    assert rig.run(20)[-1].setpoint_kw == pytest.approx(200, abs=10)
+
+
+def test_an_override_is_followed_throughout_at_telegrafs_pace_and_a_stop_is_still_seen():
+    rig = Rig(600, site=plain_site(grid_meter=True))
+    for kind, device, amount in telegraf("grid", "pv", "battery_power", "battery_soc"):
+        rig.inject(kind, device, amount=amount)
+    rig.start().run(60)
+    rig.daemon.set_override(200, 600)
+    assert {second.setpoint_kw for second in rig.run(90)} == {200}
+    assert not rig.alarms
+    rig.inject(Kind.STALL, "grid")
+    assert rig.run(40)[-1].setpoint_kw == 0
+
+
+def test_a_reversed_grid_meter_is_stopped_however_slow_it_is():
+    rig = Rig(300, CHEAP_HOURS, soc=0.3, site=plain_site(grid_meter=True), step_s=2)
+    rig.inject(Kind.SLOW, "grid", amount=60)
+    rig.inject(Kind.REVERSED_SIGN, "grid")
+    rig.start().run(600)
+    assert "grid meter rises" in rig.alarms["runaway"]
+
+
+@pytest.mark.parametrize("role", ["load", "grid"])
+def test_a_counter_that_stops_is_not_taken_for_no_load(role):
+    rig = Rig(700, CHEAP_HOURS, soc=0.3, site=plain_site(meters=[stored(role, unit="Wh")]), step_s=2).start()
+    rig.run(60)
+    rig.inject(Kind.FREEZE, role)
+    assert rig.finish_window().demand_kw < 760
+    assert rig.live.reason == "reading_frozen"
 
 
 def test_a_missing_reading_is_shown_as_unknown_and_never_as_zero():
@@ -96,19 +152,19 @@ def test_a_grid_meter_needs_no_pv_meter_to_steer():
     assert (rig.live.mode, rig.live.pv_kw) == ("normal", None)
 
 
-def test_a_frozen_state_of_charge_is_counted_on_and_then_distrusted():
+def test_a_frozen_state_of_charge_is_counted_on_and_the_limit_holds():
     near_empty = Rig(1200, soc=0.12).start()
     near_empty.run(10)
     near_empty.inject(Kind.FREEZE, "battery_soc")
     assert near_empty.run(600)[-1].soc == pytest.approx(0.1, abs=0.001)
 
     near_empty.kill()
-    full = Rig(1200, soc=0.8).start()
-    full.run(10)
-    full.inject(Kind.FREEZE, "battery_soc")
-    full.run(600)
-    assert full.alarms["reading_frozen"].endswith("soc.")
-    assert full.live.setpoint_kw == 0
+    faded = Rig(1700, soc=0.3, step_s=2)
+    faded.inject(Kind.FADE, "battery", amount=0.7)
+    faded.start().run(10)
+    faded.inject(Kind.FREEZE, "battery_soc")
+    assert 0.098 < faded.run(900)[-1].soc < 0.12
+    assert faded.alarms["reading_estimated"].endswith("soc.")
 
 
 @pytest.mark.parametrize("grid_meter", [False, True])

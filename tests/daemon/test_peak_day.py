@@ -1,0 +1,19 @@
+"""The short form of benchmarks/peak_day.py: the first window of the peak, under the plain rule."""
+
+import pytest
+
+from harness.peak_day import CASES, TIDY_PEAK_KW, run
+
+ESTIMATED = {"dead meter on 50 kW of PV", "one of three load meters dies", "grid meter, and no battery power"}
+ESTIMATED |= {"PV silent, peak after dark"}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_peak_is_held(name):
+    case = CASES[name]
+    late_s = case.utility_offset_s or case.tables.get("window_offset_s", 0)
+    outcome = run(case, 200, 900 + late_s, 0, step_s=5, history_days=0, planning={"dispatcher": "rule"})
+    assert outcome.peak_kw < TIDY_PEAK_KW * (1 + case.allowed_share)
+    assert outcome.recorded_kw < outcome.peak_kw * 1.01
+    assert (outcome.breaches, outcome.idle_s) == (0, 0)
+    assert ("reading_estimated" in outcome.alarms) == (name in ESTIMATED)
