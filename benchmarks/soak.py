@@ -52,21 +52,19 @@ def main(days: int, tick_s: int, seed: int, grid_meter: bool) -> None:
     for breach in invariants.broken:
         print(breach, file=sys.stderr)
 
-    print("| figure | measured | target |\n|---|---|---|")
-    print(
-        f"| Faults in {days} days, a tick every {tick_s} s | {chaos.thrown.total():,} | 1,000 or more in 30 |"
-    )
-    print(f"| Breaches of an invariant | {invariants.breaches.total()} | 0 |")
-    print(f"| Time with the battery at work | {invariants.working_s / days / 86400:.0%} | |")
+    print("| figure | measured |\n|---|---|")
+    print(f"| Faults in {days} days, a tick every {tick_s} s | {chaos.thrown.total():,} |")
+    print(f"| Breaches of an invariant | {invariants.breaches.total()} |")
+    print(f"| Time with the battery at work | {invariants.working_s / days / 86400:.0%} |")
     peaks = f"{rig.month_peak_kw:.1f} and {invariants.peaks_kw[month.label]:.1f} kW"
-    print(f"| The last month's peak, as recorded and in truth | {peaks} | |")
+    print(f"| The last month's peak, as recorded and in truth | {peaks} |")
     growth = f"{first[0]:.0f} to {last[0]:.0f} MB, {last[0] / first[0] - 1:+.1%}"
-    print(f"| Memory from the first day to the last | {growth} | under 5% more |")
-    print(f"| Open files | {first[1]} to {last[1]} | no more |")
-    print(f"| Threads | {first[2]} to {last[2]} | no more |")
-    print(f"| State on disk | {state_mb:.1f} MB | |")
-    print(f"| Log lines a day | {lines / days:.0f} | |")
-    print(f"| CPU time | {cpu_s / 60:.1f} min | |")
+    print(f"| Memory from the first day to the last | {growth} |")
+    print(f"| Open files | {first[1]} to {last[1]} |")
+    print(f"| Threads | {first[2]} to {last[2]} |")
+    print(f"| State on disk | {state_mb:.1f} MB |")
+    print(f"| Log lines a day | {lines / days:.0f} |")
+    print(f"| CPU time | {cpu_s / 60:.1f} min |")
 
 
 if __name__ == "__main__":

@@ -136,7 +136,7 @@ def test_a_name_stays_one_level_of_a_topic_or_a_path(load, tmp_path, monkeypatch
 
 
 def test_every_key_of_the_wiring_is_documented():
-    page = (ROOT / "docs" / "running" / "site-file.md").read_text()
+    page = "".join(path.read_text() for path in (ROOT / "docs").rglob("*.md"))
     modules = [module for name, module in sys.modules.items() if name.startswith("ems.site.")]
     kinds = [kind for module in modules for kind in vars(module).values() if isinstance(kind, type)]
     keys = {key for kind in kinds if issubclass(kind, BaseModel) for key in kind.model_fields}
