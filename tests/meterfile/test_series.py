@@ -102,6 +102,11 @@ def test_a_row_a_day_with_several_quantities(read, headers):
     assert_is_the_load(read(text(",".join(["Site 1,Date", *headers]), "Hall", DAYS, *columns)))
 
 
+def test_numbered_columns_sorted_as_text(read):
+    columns = dict(sorted((f"kWh_{n}", kwh) for n, kwh in enumerate(KWH.reshape(2, 96).T, start=1)))
+    assert_is_the_load(read(text(",".join(["Date", *columns]), DAYS, *columns.values())))
+
+
 def test_a_row_a_day_with_room_for_the_longest_day(read):
     header = ",".join(["Date", *(f"kWh {n}" for n in range(1, 101))])
     assert_is_the_load(read(text(header, DAYS, *KWH.reshape(2, 96).T, "", "", "", "")))

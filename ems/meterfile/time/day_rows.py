@@ -75,12 +75,12 @@ def _by_clock(table: Table) -> dict[str, Across]:
 def _by_number(table: Table) -> dict[str, Across]:
     days = {}
     for stem, across in _families(table.names, _LAST_NUMBER).items():
-        names, numbers = list(across), list(map(int, across.values()))
+        numbers, names = zip(*sorted((int(number), name) for name, number in across.items()), strict=True)
         count = max((count for count in INTERVALS_IN_A_DAY if count <= len(names)), default=0)
         # There may be columns to spare, for the day on which the clocks go back.
         spare = (text for name in names[count:] for text in sample(table.text(name), 400))
         is_a_day = count and len(names) - count in (0, count // 24) and all(map(_is_nothing, spare))
-        if is_a_day and numbers == list(range(numbers[0], numbers[-1] + 1)):
+        if is_a_day and numbers == tuple(range(numbers[0], numbers[-1] + 1)):
             clock = [f"{minute // 60:02}:{minute % 60:02}" for minute in range(0, 1441, 1440 // count)]
             days[stem] = {name: f"{clock[at]}~{clock[at + 1]}" for at, name in enumerate(names[:count])}
     # Where rows have times of day, numbered columns are meters.
