@@ -32,7 +32,7 @@ def command(config: Path, dispatcher: str | None, soc_percent: float | None, as_
     the site's history. Nothing is commanded.
     """
     site = load_site(config, wired=True)
-    plan = _daemons_plan(site) if dispatcher is None and soc_percent is None else None
+    plan, orders = _daemons_plan(site) if dispatcher is None and soc_percent is None else (None, [])
     source = "daemon" if plan else "preview"
     if plan is None:
         if dispatcher:
@@ -52,16 +52,22 @@ def command(config: Path, dispatcher: str | None, soc_percent: float | None, as_
         f"{whose}, by {plan['dispatcher']}{gap}. Powers are in kW. The battery's is positive when "
         "discharging, and is what control would do if the forecast came true.",
         _hourly_table(plan["steps"]),
+        *orders,
     )
 
 
-def _daemons_plan(site: Site) -> Document | None:
+def _daemons_plan(site: Site) -> tuple[Document | None, list[str]]:
+    """With a line for the override and for each event that it honours."""
     client = ApiClient(site)
     with suppress(EmsError):
-        client.status()
-        plan: Document | None = client.read("timeline")["plan"]
-        return plan
-    return None
+        status = client.status()
+        orders = [
+            " ".join(each["words"][key]["en"] for key in ("what", "cost"))
+            for each in status.get("events", [])
+        ]
+        override = status.get("words", {}).get("override", {}).get("en")
+        return client.read("timeline")["plan"], [override, *orders] if override else orders
+    return None, []
 
 
 def _hourly_table(steps: list[Document]) -> Table:

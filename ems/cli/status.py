@@ -72,8 +72,8 @@ def _present(status: Document, language: Language) -> Lines:
     yield "", words["measured"][language]
     for unit in words["units"]:
         yield "", unit[language]
-    powers = {name: kw(live[f"{name}_kw"]) for name in ("load", "pv", "net", "grid")}
-    yield say("Power"), say("load {load}, PV {pv}, net {net}, grid {grid}", **powers)
+    powers = {name: kw(live[f"{name}_kw"]) for name in ("load", "pv", "net", "grid", "setpoint")}
+    yield say("Power"), say("load {load}, PV {pv}, net {net}, grid {grid}; setpoint {setpoint}", **powers)
 
 
 def _month(status: Document, language: Language) -> Lines:

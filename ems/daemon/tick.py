@@ -30,7 +30,7 @@ from ems.daemon.state.database import StateDatabase
 from ems.daemon.view import Override, View
 from ems.daemon.view_builder import ViewBuilder, site_facts
 from ems.events import Event, Maintenance, floor_soc
-from ems.language import catalogue, joined
+from ems.language import as_cause, joined, read_catalogues
 from ems.site import Site
 
 SOURCE = "the API"
@@ -57,7 +57,7 @@ class Daemon:
         stored = database.load()
         self._audit = audit = AuditTrail(site.zone, plant.battery.power_kw, clock, database)
         audit.close_alarms(stored)
-        catalogue("zh-TW")  # read now, and not by the tick at its first alarm
+        read_catalogues()
         facts = site_facts(site, plant, dry_run, simulated)
         self._calendar = EventCalendar(facts, stored.events, clock, database, audit)
         self._overrides = Overrides(plant.battery.power_kw, clock, database, audit, keeps=not dry_run)
@@ -243,7 +243,9 @@ class Daemon:
     ) -> None:
         if mode is Mode.STARTING:  # readings that haven't come yet are no news
             faults = {fault: detail for fault, detail in faults.items() if fault.effect is not Effect.IDLES}
-        changes = self._alarms.update(now.timestamp(), faults)
+        changes = self._alarms.update(
+            now.timestamp(), {fault: as_cause(text) for fault, text in faults.items()}
+        )
         self._audit.decided(now, mode, command)
         view = self._views.show(now, mode, command, override, events)
         for alarm in changes:

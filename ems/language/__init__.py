@@ -7,8 +7,10 @@ It is also the key to the Chinese, which the files in zh-TW/ hold for all of the
 from ems.language.sentence import LANGUAGES as LANGUAGES
 from ems.language.sentence import Language as Language
 from ems.language.sentence import Sentence as Sentence
+from ems.language.sentence import as_cause as as_cause
 from ems.language.sentence import catalogue as catalogue
 from ems.language.sentence import in_each_language as in_each_language
 from ems.language.sentence import joined as joined
+from ems.language.sentence import read_catalogues as read_catalogues
 from ems.language.sentence import say as say
 from ems.language.sentence import translate as translate

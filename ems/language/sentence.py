@@ -1,7 +1,7 @@
 """A string in English that remembers how it was made, and so can be said again in another language."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -27,7 +27,7 @@ def say(template: str, /, **values: Any) -> Sentence:
     """`template` is a literal with fields as for `str.format`.
 
     A value may be a number, a time, another sentence, a list or tuple of these, or text such as a name,
-    which is never translated.
+    which is never translated. Only in text named `cause` are a driver's usual phrases looked up.
     """
     sentence = Sentence(_Writer("en").vformat(template, (), values))
     sentence.template, sentence.values = template, values
@@ -46,20 +46,38 @@ def translate(text: str, language: Language) -> str:
     return _Writer(language).vformat(catalogue(language).get(text.template, text.template), (), text.values)
 
 
+def as_cause(text: str) -> Sentence:
+    """For a detail that may be a driver's bare message."""
+    return text if isinstance(text, Sentence) else say("{cause}", cause=text)
+
+
+def read_catalogues() -> None:
+    """So that no later sentence waits for the disk."""
+    catalogue("zh-TW")
+    catalogue("zh-TW", "causes")
+
+
 def in_each_language(text: str) -> dict[Language, str]:
     return {language: translate(text, language) for language in LANGUAGES}
 
 
 @cache
-def catalogue(language: Language) -> dict[str, str]:
+def catalogue(language: Language, part: str = "") -> dict[str, str]:
     """From each English template to the language's own."""
-    files = sorted((Path(__file__).parent / language).glob("*.toml"))
+    files = sorted((Path(__file__).parent / language / part).glob("*.toml"))
     return {key: text for file in files for key, text in tomllib.loads(file.read_text("utf-8")).items()}
 
 
 class _Writer(Formatter):
     def __init__(self, language: Language) -> None:
         self._language = language
+
+    def get_value(self, key: int | str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
+        value = super().get_value(key, args, kwargs)
+        if key != "cause" or self._language == "en" or isinstance(value, Sentence):
+            return value
+        phrases = catalogue(self._language, "causes")
+        return ": ".join(phrases.get(part.lower(), part) for part in str(value).split(": "))
 
     def format_field(self, value: Any, format_spec: str) -> str:
         is_chinese = self._language == "zh-TW"

@@ -152,6 +152,3 @@ def starts_s(frame: pd.DataFrame) -> list[int]:
     return [
         int(each) for each in pd.DatetimeIndex(frame.index).as_unit("s").to_numpy("datetime64[s]").astype(int)
     ]
-
-
-Ledger = PeakLedger

@@ -104,6 +104,7 @@ def describe_effect(view: View, asked: FixedPower, effect: Effect | None, price:
 
 def _describe_battery(view: View, asked: FixedPower, effect: Effect) -> str:
     power, charges = kw(abs(effect.power_kw)), asked.power_kw < 0
+    time = effect.runs_out and near(effect.runs_out, view.live.time, view.site.zone)
     if not asked.power_kw:
         return say("The battery will idle.")
     if effect.held_back_by == Reason.SOC_LIMIT:
@@ -113,7 +114,8 @@ def _describe_battery(view: View, asked: FixedPower, effect: Effect) -> str:
             else say("The battery is empty, so it will idle.")
         )
     if effect.held_back_by == Reason.NO_EXPORT:
-        return say("The battery will give only {power}: more would be exported.", power=power)
+        less = say("The battery will give only {power}: more would be exported.", power=power)
+        return joined([less, say("It will be empty at about {time}.", time=time) if effect.runs_out else ""])
     if effect.held_back_by:
         return say("A scheduled reserve comes first, so the battery will not do as asked.")
     if effect.runs_out is None:
@@ -122,7 +124,6 @@ def _describe_battery(view: View, asked: FixedPower, effect: Effect) -> str:
             if charges
             else say("The battery will discharge at {power}.", power=power)
         )
-    time = near(effect.runs_out, view.live.time, view.site.zone)
     if charges:
         return say(
             "The battery will charge at {power} until it is full, at about {time}, then idle.",

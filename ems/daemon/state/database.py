@@ -67,8 +67,6 @@ class StateDatabase:
         with self._unsaved_lock:
             self._unsaved.put(row)
 
-    put_window = put
-
     def put_fact(self, name: str, value: Any) -> None:
         with self._unsaved_lock:
             self._unsaved.facts[name] = value
@@ -180,6 +178,3 @@ def read_audit(folder: Path, count: int) -> list[AuditEntry]:
 def read_windows(folder: Path) -> dict[int, WindowRow]:
     with read_state(folder) as state:
         return state.recent_windows()
-
-
-Store = StateDatabase
