@@ -1,6 +1,7 @@
 """Takes an operator's commands, by whatever way they come, and answers each with a document."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import timedelta
 
 from ems.daemon.operator.event_calendar import EventCalendar
@@ -77,6 +78,7 @@ class Desk:
     def _estimate(self, view: View | None, power_kw: float | None, duration_s: float) -> Document | None:
         if view is None:
             return None
+        view = replace(view, events=self._calendar.pending(view.live.time.timestamp()))
         asked = FixedPower(view.live.time, view.live.time + timedelta(seconds=duration_s), power_kw or 0.0)
         effect = foresee(view, asked)
         price = self._price(asked) if effect else None

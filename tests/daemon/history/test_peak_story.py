@@ -34,7 +34,7 @@ def schedule(**fields):
         (1900, 0.9, None, "full_power"),
         (850, 0.8, lambda rig: rig.daemon.set_override(None, 900), "pause"),
         (500, 0.3, lambda rig: rig.daemon.set_override(-500, 900), "override"),
-        (850, 0.8, lambda rig: rig.inject(Kind.FAULT, "battery", 900), "fault"),
+        (850, 0.8, lambda rig: rig.inject(Kind.TRIP, "battery", 900), "fault"),
         (850, 0.8, schedule(kind="maintenance"), "maintenance"),
         (850, 0.8, schedule(kind="reserve", soc_percent=80), "reserve"),
     ],

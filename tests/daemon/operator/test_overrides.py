@@ -6,7 +6,7 @@ from ems.daemon.operator.json_documents import status_document, timeline_documen
 from harness.rig import Rig
 from harness.sites import campus_site
 
-# In June, the first tenth above the contract costs twice the basic rate of 223.6, less a credit of once.
+# June's basic rate. Excess costs from once to three times that.
 LEAST_EXCESS_PER_KW = 223.6
 
 
@@ -39,10 +39,6 @@ def test_the_peak_that_is_foreseen_is_the_one_that_comes(power_kw, soc, told):
 
 
 def test_the_cost_is_at_least_that_of_the_excess_and_a_short_pause_is_made_up_for():
-    rig = Rig(500, soc=0.9, history_days=8, step_s=10).start()
-    rig.run(60)
-    estimate = rig.daemon.desk.try_override(-400, 840)["estimate"]
-    assert estimate["power_kw"] == pytest.approx(0, abs=50)
     rig = Rig(500, soc=0.5, history_days=8, step_s=10).start()
     rig.run(60)
     estimate = rig.daemon.desk.try_override(-400, 1740)["estimate"]

@@ -65,7 +65,7 @@ def test_alarms_and_overrides_keep_their_spans_and_both_languages():
     rig.daemon.set_override(None, 3600)
     rig.run(60)
     rig.daemon.cancel_override()
-    rig.inject(Kind.FAULT, "battery", 100)
+    rig.inject(Kind.TRIP, "battery", 100)
     rig.run(60)
     rig.kill()
     rig.run(600)
