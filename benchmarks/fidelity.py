@@ -53,12 +53,12 @@ def main(name: str) -> None:
         bill(grid_kw, plant.tariff, plant.contract).months[0]
         for grid_kw in (trace["net_kw"], trace["grid_kw"], by_daemon(frame, start))
     )
-    print(f"| {name}, the week from {start:%Y-%m-%d} | no battery | backtest | daemon | apart | target |")
-    print("|---|---|---|---|---|---|")
-    for title, key, target in (("Peak, kW", "peak_kw", "1%"), ("Energy charge, NTD", "energy", "0.5%")):
+    print(f"| {name}, the week from {start:%Y-%m-%d} | no battery | backtest | daemon | apart |")
+    print("|---|---|---|---|---|")
+    for title, key in (("Peak, kW", "peak_kw"), ("Energy charge, NTD", "energy")):
         figures = [getattr(month, key) for month in (idle, replayed, live)]
         cells = " | ".join(f"{figure:,.1f}" for figure in figures)
-        print(f"| {title} | {cells} | {figures[2] / figures[1] - 1:+.2%} | within {target} |")
+        print(f"| {title} | {cells} | {figures[2] / figures[1] - 1:+.2%} |")
 
 
 if __name__ == "__main__":

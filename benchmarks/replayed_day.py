@@ -52,7 +52,7 @@ def replay(frame: pd.DataFrame, dispatcher: str, tick_s: int) -> str:
     peaks = f"{net_kw:.0f} to {peak_kw:.0f} kW"
     held = f"{len(shaved)}, from {min(shaved):+.2%} to {max(shaved):+.2%}" if shaved else "none"
     name = f"`{dispatcher}`, {day:%Y-%m-%d}"
-    return f"| {name} | {len(windows)} | {heard:,} | {peaks} | {held} | {over:+.2%} | 1% |"
+    return f"| {name} | {len(windows)} | {heard:,} | {peaks} | {held} | {over:+.2%} |"
 
 
 @click.command()
@@ -60,8 +60,8 @@ def replay(frame: pd.DataFrame, dispatcher: str, tick_s: int) -> str:
 def main(tick_s: int) -> None:
     frame = read_meter(DATA / "sites" / "turin.csv", TAIPEI).frame
     rows = [replay(frame, dispatcher, tick_s) for dispatcher in ("ssa", "aro")]
-    print("| run | windows | setpoints on MQTT | peak | shaved, off the level | most above | target |")
-    print("|---|---|---|---|---|---|---|", *rows, sep="\n")
+    print("| run | windows | setpoints on MQTT | peak | shaved, off the level | most above |")
+    print("|---|---|---|---|---|---|", *rows, sep="\n")
 
 
 if __name__ == "__main__":

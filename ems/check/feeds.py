@@ -94,11 +94,10 @@ def remarks(site: Site, track: Track) -> Iterator[Finding]:
 
 
 def _is_uneven(gaps_s: np.ndarray) -> bool:
-    """A logger with a pace keeps to it, but for an outage or two."""
+    """A logger with a pace keeps to it, but for an outage or a change of pace."""
     if len(gaps_s) < LEAST_POINTS - 1:
         return False
-    usual_s = np.median(gaps_s)
-    return bool(np.mean(np.abs(gaps_s - usual_s) > 0.25 * usual_s + 1) > 0.3)
+    return bool(np.mean(np.abs(np.diff(gaps_s)) > 0.25 * np.median(gaps_s) + 1) > 0.4)
 
 
 def _counter_unit(site: Site, track: Track) -> str | None:

@@ -13,7 +13,7 @@ CLOCK_SLACK_S = 2.0
 # How long a first sample waits for two more to outvote it.
 QUORUM_S = 3.0
 # A logger that writes only changes is taken to look at least this often.
-SLOWEST_LOOK_S = 30.0
+SLOWEST_LOOK_S = 60.0
 FROZEN_AFTER_SAMPLES = 5
 
 

@@ -20,7 +20,7 @@ JUMP_SHARE = 0.1
 STEP_SHARE = 0.03
 RESTING_SHARE = 0.01
 REVERSED_SHARE = 0.05
-# Control aims lower by this share of the level for each second that the net load is usually late.
+# Control aims lower by this share of the level for each second that the meters are slower than the tick.
 MARGIN_PER_S = 0.0001
 
 FAULT_OF = {
@@ -115,7 +115,7 @@ class Readings:
         if net is None:
             self._counted_kw = {}
         else:
-            self._complete(now_s, snapshot, net, estimated)
+            self._complete(now_s, elapsed_s, snapshot, net, estimated)
         self._read_gauge(now_s, snapshot, flaws, estimated)
 
         for flaw in set(flaws.values()):
@@ -184,11 +184,13 @@ class Readings:
         for name, power_kw in parts_kw.items():
             channel, change_kw = self._channels[name], power_kw - before_kw.get(name, power_kw)
             if change_kw and channel.is_slow:
-                ago_s = now_s - channel.time_s + (channel.span_s + channel.between_s) / 2 - elapsed_s
+                ago_s = max(now_s - channel.time_s + (channel.span_s + channel.between_s) / 2 - elapsed_s, 0)
                 snapshot.overdue_kws += change_kw * ago_s
-                snapshot.overdue_s = max(snapshot.overdue_s, abs(ago_s))
+                snapshot.overdue_s = max(snapshot.overdue_s, ago_s)
 
-    def _complete(self, now_s: float, snapshot: Snapshot, net: NetLoad, estimated: dict[str, Flaw]) -> None:
+    def _complete(
+        self, now_s: float, elapsed_s: float, snapshot: Snapshot, net: NetLoad, estimated: dict[str, Flaw]
+    ) -> None:
         snapshot.net_kw = net.load_kw - net.generation_kw
         snapshot.grid_kw = snapshot.net_kw - self.battery.now_kw
         snapshot.steering_net_kw = self._smoother.update(now_s, net.steering_kw)
@@ -199,7 +201,7 @@ class Readings:
                 snapshot.margin_kw += channel.resolution.step_kw / 2
                 if channel.is_slow:
                     snapshot.lag_s = max(snapshot.lag_s, channel.between_s + channel.span_s)
-        snapshot.margin_share = MARGIN_PER_S * snapshot.lag_s
+        snapshot.margin_share = MARGIN_PER_S * max(snapshot.lag_s - elapsed_s, 0)
 
     def _read_gauge(
         self, now_s: float, snapshot: Snapshot, flaws: dict[str, Flaw], estimated: dict[str, Flaw]

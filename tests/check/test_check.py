@@ -16,6 +16,7 @@ from ems.daemon.state.lock_and_token import sole_owner
 from simulators.campus import Campus
 from simulators.faults import Fault, Kind
 from simulators.influx import Database, InfluxFeed, Series
+from simulators.logger import Layout
 from simulators.modbus.server import ModbusServer
 from simulators.modbus.sunspec import SunSpecMeter
 from simulators.modbus.sunspec_battery import SunSpecBattery
@@ -39,7 +40,12 @@ class Rig:
         self.database = database
         names = {"battery": "battery_power", "soc": "battery_soc"}
         stored = [
-            Series(names.get(name, name), "meter", "value", {"id": name}, factor * factors.get(name, 1))
+            Series(
+                names.get(name, name),
+                "meter",
+                Layout(("value",), factor=factor * factors.get(name, 1)),
+                {"id": name},
+            )
             for name, factor in TRUE_FACTORS.items()
         ]
         self.feed = InfluxFeed(campus, database, stored)

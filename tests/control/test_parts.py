@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,10 @@ from ems.control.channel import Channel, Checks, Flaw
 from ems.control.level import WindowLevel
 from ems.control.modes import Mode, choose_mode
 from ems.control.netload import HIDDEN_DELAY_S, GridObserver
+from ems.control.sun import elevation_degrees
 from ems.control.trail import Trail
 from ems.control.window import Powers, Tally, WindowMeter
+from ems.control.window_clock import WindowClock
 
 seeded = settings(max_examples=25, derandomize=True, deadline=None)
 
@@ -112,3 +115,20 @@ def test_the_manual_lists_every_mode_and_every_alarm_with_its_effect_and_advice(
     for fault in Fault:
         assert rows[fault].startswith(f" {fault.effect.name.lower()} |")
         assert fault.advice in rows[fault]
+
+
+def test_the_suns_height_is_that_of_the_published_example():
+    """Reda and Andreas, Solar Position Algorithm (NREL/TP-560-34302): a zenith angle of 50.11 degrees."""
+    time_s = datetime.fromisoformat("2003-10-17T12:30:30-07:00").timestamp()
+    assert elevation_degrees(39.742476, -105.1786, time_s) == pytest.approx(90 - 50.11, abs=0.05)
+
+
+def test_windows_follow_the_pulse_but_not_a_stray_one():
+    clock, faults = WindowClock(0, now_s=0), {}
+    for time_s, offset_s in ((800, -100), (1701, -100), (2000, -100), (2605, -95), (3700, -95), (4600, 100)):
+        clock.pulse(time_s)
+        assert clock.offset_s == offset_s
+    clock.check(4601, faults)
+    assert "window_offset_s = 100" in faults[Fault.WINDOW_PULSE]
+    clock.check(8000, faults)
+    assert "No pulse" in faults[Fault.WINDOW_PULSE]

@@ -17,3 +17,11 @@ def test_the_peak_is_held(name):
     assert outcome.recorded_kw < outcome.peak_kw * 1.01
     assert (outcome.breaches, outcome.idle_s) == (0, 0)
     assert ("reading_estimated" in outcome.alarms) == (name in ESTIMATED)
+
+
+@pytest.mark.parametrize("name", ["tidy meters", "grid import and export fields"])
+def test_a_tick_of_a_minute_holds_and_meters_the_peak(name):
+    outcome = run(CASES[name], 900, 2700, 900, step_s=60, history_days=0, planning={"dispatcher": "rule"})
+    assert outcome.peak_kw < TIDY_PEAK_KW * 1.02
+    assert outcome.recorded_kw == pytest.approx(outcome.peak_kw, abs=0.1)
+    assert (outcome.breaches, outcome.idle_s, outcome.alarms) == (0, 0, set())
