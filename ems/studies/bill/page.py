@@ -11,6 +11,7 @@ from ems.report.money import LINE_MEANINGS, Money, line_name, quantity
 from ems.report.wording import words
 from ems.studies.bill.breakdown import by_year
 from ems.studies.bill.charts import parts_chart, peaks_chart
+from ems.studies.caveats import covers_whole_years
 from ems.studies.contract.advice import Curve
 from ems.studies.contract.chart import contract_chart
 from ems.studies.contract.cheapest import best_contract, offer
@@ -185,9 +186,9 @@ def _peaks(prefix: str, bill: Bill, tariff: Tariff) -> Section:
             f"For these months, a contract of {best.contract} would have cost "
             f"{money(present.total - best.total)} less than the present {present.contract}."
         )
-    if len(bill.months) % 12:
+    if not covers_whole_years(usage):
         verdict += " They are not whole years, so a contract for all seasons may differ."
     caption = "Too small a contract pays in excess charges, and too large a one in basic charges."
     curves = {"The same use under another contract": (Curve.through(best.contract, usage, tariff), best)}
-    curve = contract_chart(curves, money, caption, {"Present contract": [present]})
+    curve = contract_chart(curves, money, caption, [present])
     return Section(f"{prefix}Peaks and the contract", [peaks, verdict, curve])
