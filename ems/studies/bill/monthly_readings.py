@@ -134,7 +134,7 @@ def _reading(
     prices = [schedule.buy_per_kwh[schedule.period == period] for period in range(len(tariff.periods))]
     in_use = np.array([each.size > 0 for each in prices])
     kwh = columns.import_kwh(row, in_use)
-    printed = {line: amount for line in LINES if (amount := columns.signed(line, row)) is not None}
+    printed = {line: amount for line in LINES if (amount := columns.printed(line, row)) is not None}
     energy, note = _energy(kwh, prices, printed.get("energy"))
     export_kwh = columns.optional("export_kwh", row) or 0
     if export_kwh and np.ptp(schedule.sell_per_kwh) > 0:
@@ -154,7 +154,7 @@ def _reading(
         energy_by_period=kwh * [each.mean() if each.size else 0 for each in prices],
         export_kwh_by_period=export_kwh * in_use.astype(float),
     )
-    return Reading(usage, columns.contract_kw(row), printed, note, columns.signed("total", row))
+    return Reading(usage, columns.contract_kw(row), printed, note, columns.printed("total", row))
 
 
 def _is_possible(usage: MonthUsage) -> bool:

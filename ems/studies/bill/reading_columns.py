@@ -1,5 +1,6 @@
 """Finds, among the columns of a readings file, the figures that a tariff needs."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -60,6 +61,10 @@ class ReadingColumns:
             self._numbers[key] = None if name is None else self.table.numbers(name)
         numbers = self._numbers[key]
         return None if numbers is None or np.isnan(numbers[row]) else float(numbers[row])
+
+    def printed(self, line: str, row: int) -> float | None:
+        """A line of the real bill. Headers match loosely, but `demand_kw` is not the line `demand`."""
+        return None if re.search("kw|瓩|度", self._header(line) or "kw", re.I) else self.signed(line, row)
 
     def optional(self, key: str, row: int, most: float = 1e12) -> float | None:
         value = self.signed(key, row)
