@@ -64,9 +64,10 @@ class Span:
 
 def history_document(reader: MonthReader, label: str) -> Document:
     span, zone = Span.named(label, reader.plant), reader.plant.zone
-    months = [month for key in span.month_keys if not (month := reader.read(key)).is_empty]
+    every = [reader.read(key) for key in span.month_keys]
+    months = [month for month in every if not month.is_empty]
     rows = [span.rows_of(month) for month in months]
-    entries = log_entries(months, span.start, span.end)
+    entries = log_entries(every, span.start, span.end)
     extent = [datetime.fromtimestamp(time_s, zone) for time_s in reader.extent_s() or ()]
     document = {
         "version": VERSION,

@@ -26,8 +26,8 @@ class Entry:
     detail: dict[Language, str]
     """These two are by language."""
     note: str = ""
-    idles: bool = False
-    """Whether it is an alarm that keeps the battery from working."""
+    affected_battery: bool = True
+    """Not so for a mere warning, or an event that was cancelled before it began."""
 
     def to_json(self) -> dict[str, Any]:
         fields = vars(self).copy()
@@ -55,7 +55,7 @@ def _from_episode(episode: Episode) -> Entry:
             episode.name,
             worded(alarm_heading(episode.name)),
             detail,
-            idles=episode.name in IDLING,
+            affected_battery=episode.name in IDLING,
         )
     if episode.power_kw is None:
         heading = say("Paused")
@@ -79,7 +79,14 @@ def _from_events(months: Sequence[RecordedMonth]) -> Iterator[Entry]:
         ran, request = scheduled.event or scheduled.asked, scheduled.request
         heading, detail = describe_event(scheduled, zone, currency), joined([cancelled, *delivered])
         yield Entry(
-            ran.start, ran.end, request.kind, scheduled.source, worded(heading), worded(detail), request.note
+            ran.start,
+            ran.end,
+            request.kind,
+            scheduled.source,
+            worded(heading),
+            worded(detail),
+            request.note,
+            scheduled.event is not None,
         )
 
 

@@ -58,7 +58,8 @@ def _sensors(currency: str) -> dict[str, Config]:
         "mode": _field("mode", "Mode"),
         "reason": _field("reason", "Reason"),
         "bill_so_far": _field("bill_so_far", "Bill this month") | money,
-        "saving": _field("saving", "Saving this month") | money,
+        "net_saving": _field("net_saving", "Saving this month") | money,
+        "saving": _field("saving", "Saving this month at the same contract") | money,
     }
 
 

@@ -9,7 +9,7 @@ from ems.daemon.operator.event_words import describe_price
 from ems.daemon.operator.wording import alarm_heading, kw, near
 from ems.daemon.scheduled import Price
 from ems.daemon.view import View
-from ems.events import FixedPower, Maintenance, floor_soc
+from ems.events import FixedPower, Maintenance, Reserve, floor_soc
 from ems.language import joined, say
 from ems.plan import Intent
 from ems.steps import STEP_H, STEP_S
@@ -98,8 +98,18 @@ def describe_effect(view: View, asked: FixedPower, effect: Effect | None, price:
             peak=kw(effect.new_peak_kw),
         )
     return joined(
-        [_describe_battery(view, asked, effect), peak, describe_price(asked, price, view.site.currency)]
+        [
+            _describe_battery(view, asked, effect),
+            _describe_reserve(view, asked),
+            peak,
+            describe_price(asked, price, view.site.currency),
+        ]
     )
+
+
+def _describe_reserve(view: View, asked: FixedPower) -> str:
+    touched = any(isinstance(each.asked, Reserve) and each.asked.start < asked.end for each in view.events)
+    return say("It may draw on a scheduled reserve.") if touched and asked.power_kw > 0 else ""
 
 
 def _describe_battery(view: View, asked: FixedPower, effect: Effect) -> str:
@@ -116,8 +126,6 @@ def _describe_battery(view: View, asked: FixedPower, effect: Effect) -> str:
     if effect.held_back_by == Reason.NO_EXPORT:
         less = say("The battery will give only {power}: more would be exported.", power=power)
         return joined([less, say("It will be empty at about {time}.", time=time) if effect.runs_out else ""])
-    if effect.held_back_by:
-        return say("A scheduled reserve comes first, so the battery will not do as asked.")
     if effect.runs_out is None:
         return (
             say("The battery will charge at {power}.", power=power)

@@ -90,7 +90,7 @@ export class HistoryView {
     this.#dayChart.show([this.#loaded.at, past.label], formats, () => ({
       rows: withGaps(day.windows.map(closedRow), ...span),
       span,
-      bands: day.log.filter((entry) => entry.kind !== "alarm" || entry.idles).map(band),
+      bands: day.log.filter((entry) => entry.affected_battery).map(band),
       mark: peak && { time: seconds(peak.start) + STEP_S / 2, kind: "peak" },
     }));
   }
