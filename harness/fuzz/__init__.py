@@ -5,6 +5,7 @@ from harness.fuzz.runner import search
 
 TARGETS = {
     "meter files": files.meter_files,
+    "monthly readings": files.monthly_readings,
     "tariffs": files.tariffs,
     "tariff imports": files.tariff_imports,
     "site files": files.site_files,

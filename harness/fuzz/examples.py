@@ -34,6 +34,13 @@ METER_FILES = {
     "numbers across": _days("Date," + ",".join(f"kWh_{hour}" for hour in range(1, 25))),
 }
 
+MONTHLY_READINGS = """\
+month,contract_kw,peak_kw,partial_kw,saturday_kw,off_peak_kw,peak_kwh,partial_kwh,saturday_kwh,off_peak_kwh
+2025-07,700,650,720,400,500,60000,90000,20000,80000
+114/08,700,640,690,410,480,61000,88000,21000,79000
+Sep 2025,700,705,660,390,470,59000,91000,19000,81000
+"""
+
 _SCHEDULE = [[0] * 12 + [1] * 6 + [0] * 6 for _ in range(12)]
 RATE_RECORD = {
     "name": "A made-up rate",

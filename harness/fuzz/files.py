@@ -21,7 +21,7 @@ from ems.tariff import load_tariff
 from ems.tomlfile import load_toml
 from harness.data import DATA, ROOT
 from harness.fuzz.damage import as_bytes
-from harness.fuzz.examples import METER_FILES, RATE_RECORD
+from harness.fuzz.examples import METER_FILES, MONTHLY_READINGS, RATE_RECORD
 
 ZONES = [None, None, ZoneInfo("Asia/Taipei"), ZoneInfo("Europe/Berlin")]
 FLAGS = [{"unit": "kWh"}, {"unit": "W"}, {"values": "register"}, {"duplicates": "sum"}, {"stamps": "end"}]
@@ -83,6 +83,24 @@ def tariff_imports(folder):
     yield attempt
 
 
+@contextmanager
+def monthly_readings(folder):
+    path = folder / "bills.csv"
+
+    def attempt(damage):
+        path.write_bytes(as_bytes(damage.text(MONTHLY_READINGS)))
+        _bill("--readings", path, "--tariff", "taipower-3stage")
+
+    yield attempt
+
+
+def _bill(*arguments):
+    result = CliRunner().invoke(ems, ["bill", "--json", *map(str, arguments)], catch_exceptions=False)
+    if result.exit_code:
+        raise InputError(result.stderr)
+    assert abs(json.loads(result.stdout)["total"]) < float("inf"), "the total is no number"
+
+
 def _reader_of(model):
     return lambda path: load_toml(path, model)
 
@@ -116,10 +134,6 @@ def _biller(folder):
 
     def bill(path):
         contract = ["--contract-kw", "700"] if load_tariff(path).contract_kinds else []
-        arguments = ["bill", str(load), "--tariff", str(path), "--json", *contract]
-        result = CliRunner().invoke(ems, arguments, catch_exceptions=False)
-        if result.exit_code:
-            raise InputError(result.stderr)
-        assert abs(json.loads(result.stdout)["total"]) < float("inf"), "the total is no number"
+        _bill(load, "--tariff", path, *contract)
 
     return bill

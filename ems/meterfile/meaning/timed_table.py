@@ -14,7 +14,6 @@ from ems.meterfile.meaning import registers
 from ems.meterfile.meaning.column_units import stated_unit
 from ems.meterfile.meaning.generation import with_nights_as_zero
 from ems.meterfile.meaning.labels import apply_labels
-from ems.meterfile.meaning.repeats import merge_repeats
 from ems.meterfile.notes import Notes, counted, listed, quoted
 from ems.meterfile.options import ReadOptions
 from ems.meterfile.questions import Question
@@ -23,9 +22,9 @@ from ems.meterfile.table.table import Table
 from ems.meterfile.time.absolute import place_rows
 from ems.meterfile.time.day_rows import unfold_days
 from ems.meterfile.time.stamps import read_stamps, refuse_blank_times
+from ems.meterfile.time.surplus_rows import find_totals, merge_repeats
 from ems.meterfile.time.time_columns import TimeColumns, find_time_columns
 from ems.meterfile.time.timeline import Timeline, build_timeline
-from ems.meterfile.time.totals import find_totals
 from ems.meterfile.units import UNITS, Unit
 
 PLACEHOLDERS = (-999, -999.9, -9999, -9999.9, -99999, -999999)
