@@ -127,7 +127,8 @@ def _choose_series(given: Given, user: User, guesses: list[Guess]) -> meters.Cho
     if not chosen.get("grid") and not chosen.get("load"):
         raise InputError("no series was taken for the grid or the load; name one, as in --series grid=3")
     # A grid meter's history includes the battery's, and a battery on MQTT alone has no other readings.
-    if chosen.get("grid") or not given.batteries or "battery" in given.series:
+    is_of_use = chosen.get("grid") and any(each.role == "battery" for each in guesses)
+    if is_of_use or not given.batteries or "battery" in given.series:
         chosen |= meters.choose(guesses, ("battery", "soc"), given.contract_kw, ask)
     return chosen
 

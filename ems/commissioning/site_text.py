@@ -17,6 +17,7 @@ KEY_NOTES = {
     "name": "in MQTT topics, InfluxDB records and the page's title",
     "zone": "the tariff's hours and months run in this zone",
     "regular_kw": "add any other kinds of contract on your bill, such as off_peak_kw",
+    "power_kw": "as rated; a device may report less while it is hot, full or empty",
     "charge_efficiency": "assumed: give the data sheet's. The daemon also learns both",
     "soc_min_percent": "assumed: keep within the supplier's limits",
     "export_limit_kw": "the battery never pushes power into the grid",

@@ -9,11 +9,13 @@ import pytest
 from click.testing import CliRunner
 
 from ems.cli.init import command
+from ems.daemon.service import open_daemon
 from ems.errors import EmsError, InputError
 from ems.site import load_site
 from harness.data import ROOT
-from simulators.battery import Battery, Nameplate
+from simulators.battery import Bank, Battery, Nameplate
 from simulators.campus import Campus
+from simulators.clock import SimulatedClock
 from simulators.influx import Database
 from simulators.modbus.panel_meter import PANEL_METERS, PanelMeter
 from simulators.modbus.plain import PlainBattery
@@ -160,3 +162,29 @@ def test_a_device_that_is_down_and_a_file_that_exists(bench):
     with pytest.raises(InputError, match="the file exists"):
         bench.init("--battery", bench.address, *BILL)
     assert bench.out.read_text() == "mine"
+
+
+def test_from_telegraf_and_two_batteries_by_map_to_a_shaved_peak(bench, monkeypatch):
+    monkeypatch.setenv("STATE_DIRECTORY", str(bench.out.parent))
+    bench.log(lambda at: f"{TELEGRAF}main active_power={600_000 + at % 7}i")
+    bank = Bank([Battery(Nameplate(500, 630), 0.8, name) for name in "ab"])
+    campus = Campus(Profile.steady(900), math.ceil(time.time() / 900) * 900, bank)
+    clock, unflushed = SimulatedClock(campus.now), []
+    units = {number: PlainBattery(each, EXAMPLE_LAYOUT) for number, each in enumerate(bank.units, 1)}
+    with ModbusServer(units) as server:
+        addresses = (
+            f"--battery=127.0.0.1:{server.port},unit_id={each},timeout_s=20,profile={MAP}" for each in units
+        )
+        bench.init(*addresses, *BILL, "--capacity-kwh", "1260", "--yes")
+        # With a load that never falls, only the plain rule has a level that a test can foresee.
+        bench.out.write_text(bench.out.read_text() + '[planning]\ndispatcher = "rule"\n')
+        with open_daemon(load_site(bench.out, wired=True), clock, stepped=True) as daemon:
+            for _ in range(70):
+                clock.advance(1)
+                campus.step_to(campus.now + 1)
+                if campus.now % 10 == 0:
+                    bench.database.write(unflushed)
+                    unflushed = [f"{TELEGRAF}main active_power={campus.grid_kw * 1000:.0f}i {campus.now:.0f}"]
+                daemon.tick()
+    assert 0 < campus.grid_kw < 770
+    assert bank.units[0].power_kw == pytest.approx(bank.units[1].power_kw, abs=1)

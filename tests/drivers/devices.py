@@ -26,7 +26,7 @@ EXAMPLE_LAYOUT = {
     "soc": Register(102, "uint16", scale=0.001, function=READ_INPUT),
     "charge_limit": Register(103, "uint16", function=READ_INPUT),
     "discharge_limit": Register(104, "uint16", function=READ_INPUT),
-    "local_mode": Register(105, "uint16", function=READ_INPUT),
+    "local_mode": Register(105, "uint16", function=READ_INPUT, codes={0: 1, 1: 2}),
     "fault": Register(106, "uint16", function=READ_INPUT),
     "remote": Register(200, "uint16"),
     "heartbeat": Register(201, "uint16"),
