@@ -39,7 +39,7 @@ class Backlog:
         self._connection: sqlite3.Connection | None = None
         self._lock = threading.Lock()
         # A full disk may refuse even to delete. What was sent is then still not sent again.
-        self._sent_id = dict.fromkeys(most, 0)
+        self._read_id, self._sent_id = dict.fromkeys(most, 0), dict.fromkeys(most, 0)
 
     def add(self, batches: Mapping[str, Batch]) -> int:
         """Returns how many of the oldest had to make way."""
@@ -53,17 +53,20 @@ class Backlog:
                     dropped += database.execute(STRIKE_OFF, (measurement, *last)).rowcount
         return dropped
 
-    def oldest(self, measurement: str, count: int) -> tuple[Batch, int]:
-        """With the id to strike off once they are sent."""
+    def oldest(self, measurement: str, count: int) -> Batch:
         with self._database() as database:
             query = f"SELECT id, time_s, fields {UNSENT} ORDER BY id LIMIT ?"
             rows = database.execute(query, (measurement, self._sent_id[measurement], count)).fetchall()
-            return [(time_s, json.loads(fields)) for _, time_s, fields in rows], rows[-1][0] if rows else 0
+            if rows:
+                self._read_id[measurement] = rows[-1][0]
+            return [(time_s, json.loads(fields)) for _, time_s, fields in rows]
 
-    def strike_off(self, measurement: str, last_id: int) -> None:
-        self._sent_id[measurement] = last_id
+    def strike_off(self, measurement: str) -> None:
+        """Those that `oldest` last gave."""
+        with self._lock:
+            self._sent_id[measurement] = self._read_id[measurement]
         with suppress(DriverError), self._database() as database:
-            database.execute(STRIKE_OFF, (measurement, last_id))
+            database.execute(STRIKE_OFF, (measurement, self._sent_id[measurement]))
 
     def count(self) -> int:
         with self._database() as database:
@@ -100,7 +103,7 @@ class Backlog:
             self._connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
             if version < VERSION:
                 self._connection.executescript(SCHEMA)
-                self._sent_id = dict.fromkeys(self._most, 0)
+                self._read_id, self._sent_id = dict.fromkeys(self._most, 0), dict.fromkeys(self._most, 0)
         return self._connection
 
     def _disconnect(self) -> None:

@@ -136,9 +136,9 @@ class Recorder:
             disk_works = False
         for measurement, unsaved in self._unsaved.items():
             with suppress(DriverError):  # the disk's, which `save` reports
-                while (oldest := self._backlog.oldest(measurement, BATCH))[0]:
-                    yield measurement, oldest[0]
-                    self._backlog.strike_off(measurement, oldest[1])
+                while batch := self._backlog.oldest(measurement, BATCH):
+                    yield measurement, batch
+                    self._backlog.strike_off(measurement)
             while unsaved and not disk_works:
                 with self._memory_lock:
                     batch = list(islice(unsaved.items(), BATCH))

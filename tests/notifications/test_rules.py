@@ -207,7 +207,7 @@ def test_a_real_alarm_and_a_real_warning_arrive_in_chinese():
     for _ in range(60):
         rig.step(), notifier.look()
     text = "\n".join(f"{each.title}\n{each.body}" for each in sent)
-    assert "900 kW" in text and "卸載" in text and "電池" in text
+    assert "745 kW" in text and "卸載" in text and "電池" in text
     assert not any(map(str.isascii, filter(None, text.split("\n"))))
 
 

@@ -1,3 +1,4 @@
+import resource
 import sqlite3
 import threading
 from contextlib import closing, suppress
@@ -134,6 +135,23 @@ def test_a_file_that_cannot_be_used_is_reported_and_holds_nothing_up(state_folde
     recorder.flush()
     recorder.flush()
     assert influx.powers_kw == [0, 1, 2]
+
+
+def test_a_disk_that_fills_up_neither_repeats_records_nor_stops_them():
+    recorder = Recorder(make_site(), influx := Flaky())
+    add_setpoints(recorder, range(3))
+    recorder.save()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1, limits[1]))
+    try:
+        for second in range(3, 6):
+            add_setpoints(recorder, [second])
+            recorder.flush()
+        while_full = list(influx.powers_kw)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    recorder.flush()
+    assert {3, 4, 5} <= set(while_full) and sorted(influx.powers_kw) == list(range(6))
 
 
 def test_a_site_reads_back_its_own_windows(store):
