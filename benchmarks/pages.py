@@ -35,7 +35,7 @@ def write_years(campus: LiveSite) -> None:
         WindowRow(start_s, "metered", min(net_kw, 745), min(net_kw, 745), net_kw, 0.5, 745, None, None, 1)
         for start_s, net_kw in zip(starts_s(frame), frame["load_kw"] - frame["pv_kw"], strict=True)
     )
-    folder = campus.state / site.slug
+    folder = campus.config.parent / "state" / site.slug
     folder.mkdir(parents=True, exist_ok=True)
     with closing(StateDatabase(folder)) as database:
         database.flush(if_absent=rows)

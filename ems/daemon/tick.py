@@ -19,17 +19,16 @@ from ems.daemon.operator.desk import Desk
 from ems.daemon.operator.event_calendar import EventCalendar
 from ems.daemon.operator.overrides import Overrides
 from ems.daemon.operator.runaway_stop import RunawayStop
+from ems.daemon.operator.standing_orders import StandingOrders
 from ems.daemon.planning.coordinator import Coordinator
 from ems.daemon.planning.measured_battery import MeasuredBattery
 from ems.daemon.planning.usable_battery import Availability
 from ems.daemon.runtime.background import Lanes
 from ems.daemon.runtime.clock import Clock, StepWatch
 from ems.daemon.runtime.ports import Ports
-from ems.daemon.scheduled import ScheduledEvent
 from ems.daemon.state.database import StateDatabase
 from ems.daemon.view import Override, View
 from ems.daemon.view_builder import ViewBuilder, site_facts
-from ems.events import Event, Maintenance, floor_soc
 from ems.language import as_cause, joined, read_catalogues
 from ems.site import Site
 
@@ -64,37 +63,21 @@ class Daemon:
         if stored.override:
             self._overrides.resume(stored.override)
         hold_s = max(site.modbus.revert_s if site.modbus else 0, site.mqtt.valid_for_s if site.mqtt else 0)
-        self._controller = Controller(plant, site.wiring, site.control, hold_s, dry_run)
-        self._runaway = RunawayStop(self._controller.runaway, stored.runaway, database, lanes, audit)
-        self._books = Bookkeeper(
-            plant,
-            ports,
-            lanes,
-            database,
-            stored,
-            audit,
-            has_records=site.influxdb is not None,
-            dry_run=dry_run,
+        self._controller = controller = Controller(plant, site.wiring, site.control, hold_s, dry_run)
+        self._runaway = RunawayStop(controller.runaway, stored.runaway, database, lanes, audit)
+        self._books = books = Bookkeeper(
+            plant, ports, lanes, database, stored, audit, has_records=bool(site.influxdb), dry_run=dry_run
         )
         if stored.open_window:
-            self._controller.meter.resume(stored.open_window)
+            controller.meter.resume(stored.open_window)
         self._inputs, self._outputs = Inputs(site, ports, lanes), Outputs(site, ports, lanes, dry_run)
         own_contract = site.contract_without_battery or plant.contract
         so_far = BillSoFar(plant, own_contract, database, lanes)
-        self._coordinator = Coordinator(
-            site, plant, ports, lanes, self._books, audit, self._controller, so_far
-        )
+        self._coordinator = Coordinator(site, plant, ports, lanes, books, audit, controller, so_far)
         self._measured = MeasuredBattery(plant.battery, database, stored.battery)
         self._availability, self._alarms = Availability(plant.battery, self._measured), AlarmBook()
         self._views = ViewBuilder(
-            facts,
-            self._controller,
-            self._coordinator,
-            self._books,
-            self._alarms,
-            audit,
-            self._outputs,
-            self._measured,
+            facts, controller, self._coordinator, books, self._alarms, audit, self._outputs, self._measured
         )
         self.desk = Desk(facts, self._overrides, self._calendar, self.view, self._coordinator.price)
         if ports.mqtt and site.mqtt and site.mqtt.commands and site.mqtt.command_token:
@@ -153,19 +136,14 @@ class Daemon:
         """`due_s` is when it should have begun, by `time.monotonic()`: a late start counts as work."""
         due_s = time.monotonic() if due_s is None else due_s
         now = self._now()
-        override, events = self._overrides.current(now.timestamp()), self._calendar.pending(now.timestamp())
-        self._coordinator.take_orders(now, events, self._overrides.as_event)
-        faults = self._observe(now)
-        under_way = [each.asked for each in events if each.asked.covers(now)]
-        if is_away := any(isinstance(each, Maintenance) for each in under_way):
-            faults = without_expected_faults(
-                faults, meters_are_well=self._controller.snapshot.net_kw is not None
-            )
-        is_paused = is_away or (override is not None and override.power_kw is None)
-        mode = self._choose_mode(faults, override, is_paused)
-        command = self._decide(now, mode, faults, override, under_way)
-        self._outputs.command(now, command, mode.value, paused=is_paused)
-        self._report(now, mode, command, faults, override, events)
+        now_s = now.timestamp()
+        asked = StandingOrders(now, self._overrides.current(now_s), self._calendar.pending(now_s))
+        self._coordinator.take_orders(now, asked.events, self._overrides.as_event)
+        faults = asked.unexpected(self._observe(now), self._controller.snapshot.net_kw is not None)
+        mode = self._choose_mode(faults, asked)
+        command = self._decide(now_s, mode, faults, asked)
+        self._outputs.command(now, command, mode.value, paused=asked.is_paused)
+        self._report(now, mode, command, faults, asked)
         self._books.advance(now, self._controller.meter)
         self._views.time_tick(time.monotonic() - due_s)
 
@@ -206,55 +184,35 @@ class Daemon:
         self._books.check(faults)
         return faults
 
-    def _choose_mode(self, faults: Faults, override: Override | None, is_paused: bool) -> Mode:
+    def _choose_mode(self, faults: Faults, asked: StandingOrders) -> Mode:
         if self._coordinator.made and not any(fault.effect is Effect.IDLES for fault in faults):
             self._starting_until_s = -math.inf
-        return choose_mode(
-            faults,
-            starting=self._clock.monotonic() < self._starting_until_s,
-            paused=is_paused,
-            overridden=override is not None,
-        )
+        starting = self._clock.monotonic() < self._starting_until_s
+        return choose_mode(faults, starting=starting, paused=asked.is_paused, overridden=bool(asked.override))
 
-    def _decide(
-        self, now: datetime, mode: Mode, faults: Faults, override: Override | None, events: list[Event]
-    ) -> Command:
+    def _decide(self, now_s: float, mode: Mode, faults: Faults, asked: StandingOrders) -> Command:
         orders, status, ledger = None, self._outputs.battery_status, self._books.ledger
-        paid_kw = float(ledger.paid_kw[ledger.month.period_at(now.timestamp())])
+        paid_kw = float(ledger.paid_kw[ledger.month.period_at(now_s)])
         if mode.moves_battery:
-            intent, override_kw = self._coordinator.intent(paid_kw), override.power_kw if override else None
+            intent = self._coordinator.intent(paid_kw)
             limits_kw = status.charge_limit_kw, status.discharge_limit_kw
-            orders = Orders(intent, override_kw, *limits_kw, floor_soc=floor_soc(events, now))
+            orders = Orders(intent, asked.override_kw, *limits_kw, floor_soc=asked.floor_soc)
         command = self._controller.decide(mode, faults, orders)
-        if mode is Mode.PAUSED and any(isinstance(each, Maintenance) for each in events):
+        if mode is Mode.PAUSED and asked.in_maintenance:
             command = Command(0.0, "maintenance")
         self._controller.look_ahead(paid_kw, faults)
         self._books.hindrances.note(mode, command, self._controller.snapshot, faults, paid_kw)
         return command
 
     def _report(
-        self,
-        now: datetime,
-        mode: Mode,
-        command: Command,
-        faults: Faults,
-        override: Override | None,
-        events: tuple[ScheduledEvent, ...],
+        self, now: datetime, mode: Mode, command: Command, faults: Faults, asked: StandingOrders
     ) -> None:
         if mode is Mode.STARTING:  # readings that haven't come yet are no news
             faults = {fault: detail for fault, detail in faults.items() if fault.effect is not Effect.IDLES}
-        changes = self._alarms.update(
-            now.timestamp(), {fault: as_cause(text) for fault, text in faults.items()}
-        )
+        changes = self._alarms.update(now.timestamp(), {key: as_cause(text) for key, text in faults.items()})
         self._audit.decided(now, mode, command)
-        view = self._views.show(now, mode, command, override, events)
+        view = self._views.show(now, mode, command, asked.override, asked.events)
         for alarm in changes:
             self._audit.alarm(alarm, view.advice_on(alarm.fault) or alarm.fault.advice)
             self._outputs.alarm(alarm)
         self._outputs.report(view, made.brief.now if (made := self._coordinator.made) else now)
-
-
-def without_expected_faults(faults: Faults, meters_are_well: bool) -> Faults:
-    """A battery that is away for maintenance may well be switched off, and nobody need be woken for that."""
-    expected = ("battery_", "soc_", "reading_") if meters_are_well else ("battery_", "soc_")
-    return {fault: detail for fault, detail in faults.items() if not fault.startswith(expected)}

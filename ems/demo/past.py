@@ -131,7 +131,7 @@ class _Replay:
 
     def run(self, first: datetime, until: datetime) -> Iterator[WindowRow]:
         frame, contract_kw = self._frame, self._plant.contract.regular_kw
-        net_kw = (frame["load_kw"] - frame["pv_kw"])[first : until - timedelta(seconds=STEP_S)]  # type: ignore[misc]
+        net_kw = (frame["load_kw"] - frame["pv_kw"])[first : until - timedelta(seconds=STEP_S)]
         for _, day_kw in net_kw.groupby(pd.DatetimeIndex(net_kw.index).date):
             times = pd.DatetimeIndex(day_kw.index)
             schedule, starts = self._plant.tariff.schedule(times), times.to_pydatetime()

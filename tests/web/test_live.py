@@ -121,5 +121,5 @@ def test_home_assistant_and_the_example_understand_what_the_daemon_sends(campus,
     assert set(unknown.values()) == {"None", "ON", "OFF"}
 
     manual = (ROOT / "docs" / "running" / "integrations.md").read_text()
-    for topic in ("setpoint", "state", "plan", "alarms"):
+    for topic in ("setpoint", "state", "plan", "alarms", "events"):
         assert [key for key in json.loads(payload(f"{root}/{topic}")) if f"`{key}`" not in manual] == []

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ems.daemon.accounts.bill_so_far import month_of
+from ems.daemon.history.cause_words import cause_name
 from ems.daemon.history.log import log_entries
 from ems.daemon.history.months import MonthReader, RecordedMonth
-from ems.daemon.history.peak_story import PeakStory, cause_name, peak_stories
+from ems.daemon.history.peak_story import PeakStory, peak_stories
 from ems.daemon.operator.json_documents import VERSION, Document, plain
 from ems.daemon.operator.present import describe_saving
 from ems.daemon.operator.wording import period_name, worded

@@ -9,9 +9,10 @@ import numpy as np
 from ems.control.alarms import Effect, Fault
 from ems.daemon.accounts.hindrance import Hindrance, is_empty
 from ems.daemon.accounts.month_peaks import Origin
+from ems.daemon.history.cause_words import tell_hindrance
 from ems.daemon.history.hindsight import lowest_level_kw
 from ems.daemon.history.months import RecordedMonth
-from ems.daemon.operator.wording import alarm_heading, kw, money, percent
+from ems.daemon.operator.wording import kw, money, percent
 from ems.events import DemandResponse, Event, Reserve
 from ems.language import joined, say
 from ems.steps import STEP_S, STEPS_PER_DAY
@@ -40,24 +41,6 @@ class PeakStory:
     """What the peak cost beyond the month's with hindsight."""
     why: str
     hindsight: str
-
-
-def cause_name(cause: str) -> str:
-    return {
-        "within_contract": say("Within the contract"),
-        "paid_elsewhere": say("Already paid for"),
-        "forecast": say("Level raised on a forecast"),
-        "surge": say("Sudden load"),
-        Hindrance.STOPPED: say("Daemon not running"),
-        Hindrance.DRY_RUN: say("Dry run"),
-        Hindrance.FAULT: say("Fault"),
-        Hindrance.PAUSE: say("Paused"),
-        Hindrance.OVERRIDE: say("Override"),
-        Hindrance.MAINTENANCE: say("Maintenance"),
-        Hindrance.RESERVE: say("Reserve"),
-        Hindrance.EMPTY: say("Battery empty"),
-        Hindrance.FULL_POWER: say("At full power"),
-    }[cause]
 
 
 def peak_stories(month: RecordedMonth) -> list[PeakStory]:
@@ -141,27 +124,8 @@ class _Inquiry:
         return Hindrance.FULL_POWER if at_full_power else None
 
     def _tell(self, hindrance: Hindrance) -> str:
-        battery_kw = self._window.net_kw - self._window.grid_kw
-        if hindrance is Hindrance.FAULT and (names := [n for n in self._during("alarm") if n in IDLING]):
-            alarms = [alarm_heading(name) for name in dict.fromkeys(names)]
-            return say("A fault kept the battery from working: {alarms}.", alarms=alarms)
-        if hindrance is Hindrance.OVERRIDE and battery_kw < 0:
-            return say("An operator's override had the battery charging at {power}.", power=kw(-battery_kw))
-        return {
-            Hindrance.STOPPED: say("The daemon was not running."),
-            Hindrance.DRY_RUN: say("The daemon was in a dry run, and commanded nothing."),
-            Hindrance.FAULT: say("A fault kept the battery from working."),
-            Hindrance.PAUSE: say("An operator had paused the battery."),
-            Hindrance.OVERRIDE: say("An operator's override had stopped the shaving."),
-            Hindrance.MAINTENANCE: say("The battery was away for scheduled maintenance."),
-            Hindrance.RESERVE: say("The battery's charge was being kept for a scheduled reserve."),
-            Hindrance.EMPTY: say(
-                "The battery was empty, with the load at {load}.", load=kw(self._window.net_kw)
-            ),
-            Hindrance.FULL_POWER: say(
-                "The battery was giving all the power it could, {power}.", power=kw(battery_kw)
-            ),
-        }[hindrance]
+        alarms = [name for name in dict.fromkeys(self._during("alarm")) if name in IDLING]
+        return tell_hindrance(hindrance, self._window.net_kw, self._window.grid_kw, alarms)
 
     def _tell_forecast(self) -> str:
         level_kw, at = self._column("level_kw"), self._at

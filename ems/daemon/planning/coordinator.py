@@ -17,7 +17,8 @@ from ems.daemon.accounts.bill_so_far import BillSoFar
 from ems.daemon.accounts.bookkeeper import Bookkeeper
 from ems.daemon.accounts.month_peaks import Origin, starts_s
 from ems.daemon.operator.audit_trail import AuditTrail
-from ems.daemon.planning.current_plan import Brief, CurrentPlan, Made
+from ems.daemon.planning.brief import Brief, Made
+from ems.daemon.planning.current_plan import CurrentPlan
 from ems.daemon.planning.event_prices import EventPrices
 from ems.daemon.planning.history_reader import Archive, Reading
 from ems.daemon.planning.prices_and_hints import Outlook

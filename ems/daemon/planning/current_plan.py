@@ -5,17 +5,16 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import partial
 
 import numpy as np
-import pandas as pd
+import structlog
 
-from ems.arrays import Floats
 from ems.battery import Battery
 from ems.control.alarms import Fault, Faults
 from ems.control.warning import plan_warning
+from ems.daemon.planning.brief import Brief, Made, marks_of
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.scheduled import Price
 from ems.events import BASELINE_SEARCH_DAYS, DemandResponse, Event, FixedPower
@@ -35,37 +34,6 @@ RECENT_S = 30.0
 SURPRISE_SHARE, SURPRISE_EVERY_S = 0.1, 60.0
 MAX_LESSONS = 1000
 PRICE_WAIT_S = 3.0
-
-
-@dataclass(frozen=True)
-class Brief:
-    """What a plan is made from."""
-
-    now: datetime
-    soc: float
-    net_kw: float | None
-    peaks_kw: Floats
-    paid_kw: Floats
-    battery: Battery
-    prices: pd.DataFrame | None
-    events: tuple[Event, ...]
-
-    @property
-    def arguments(self) -> tuple[datetime, float, float | None, Floats, Battery, pd.DataFrame | None]:
-        """As every way of planning takes them."""
-        return self.now, self.soc, self.net_kw, self.peaks_kw, self.battery, self.prices
-
-
-@dataclass(frozen=True)
-class Made:
-    plan: Plan
-    brief: Brief
-    why: str
-    took_s: float
-    marks_kw: Floats
-    """Where each step starts to pay for excess."""
-    warning: str | None = None
-    is_plain: bool = False
 
 
 class CurrentPlan:
@@ -136,6 +104,9 @@ class CurrentPlan:
                 net_kw = self._history.net_series_kw(today - BASELINE_SEARCH_DAYS, today + 1)
                 target_kw = event.with_baseline(net_kw).target_kw
             return Price(cost.cost, cost.peak_rise_kw, target_kw)
+        except Exception:  # a command that has been carried out must still be answered
+            structlog.get_logger().exception("pricing failed")
+            return None
         finally:
             self._lock.release()
 
@@ -165,7 +136,9 @@ class CurrentPlan:
         age_s = brief.now.timestamp() - made.plan.start.timestamp()
         if made.is_plain:
             return 0 <= age_s < STEP_S and made.brief.events == brief.events
-        return 0 <= age_s < LAST_PLAN_S
+        # One made under a pause has given the level up, and must not outlive it for want of a planner.
+        is_outdated = self._errand.trouble and made.brief.events != brief.events
+        return 0 <= age_s < LAST_PLAN_S and not is_outdated
 
     def _adopt(self, made: Made) -> None:
         self.made = made
@@ -179,7 +152,7 @@ class CurrentPlan:
 
     def _plan_plainly(self, brief: Brief) -> Made:
         began_s, plan = time.perf_counter(), plain_plan(self._plant, *brief.arguments, brief.events)
-        took_s, marks_kw = time.perf_counter() - began_s, self._marks_kw(plan, brief)
+        took_s, marks_kw = time.perf_counter() - began_s, marks_of(plan, brief, self._plant)
         return Made(plan, brief, "no other plan is at hand", took_s, marks_kw, is_plain=True)
 
     def _plan(self, brief: Brief, why: str, afresh: bool) -> Made:
@@ -194,23 +167,9 @@ class CurrentPlan:
             plan = planner.plan(*brief.arguments, brief.events)
             _require_numbers(plan)
             self._planner = planner
-        marks_kw = self._marks_kw(plan, brief)
+        marks_kw = marks_of(plan, brief, self._plant)
         warning = plan_warning(plan, brief.battery, brief.soc, marks_kw, self._plant.zone)
         return Made(plan, brief, why, time.perf_counter() - began_s, marks_kw, warning)
-
-    def _marks_kw(self, plan: Plan, brief: Brief) -> Floats:
-        """With no contract, only passing the level is news."""
-        plant = self._plant
-        if not plant.tariff.contract_kinds:
-            return plan.level_kw
-        times = pd.date_range(plan.start.astimezone(UTC), periods=len(plan.net_kw), freq=f"{STEP_S}s")
-        schedule = plant.tariff.schedule(times.tz_convert(plant.zone))
-        last_month = plant.tariff.calendar.month(int(schedule.month[-1]), plant.zone)
-        limits_kw = plant.tariff.demand_terms(last_month, plant.contract).limits_kw
-        is_this_month = schedule.month == schedule.month[0]
-        return np.where(
-            is_this_month, brief.paid_kw[schedule.demand_period], limits_kw[schedule.demand_period]
-        )
 
 
 def _require_numbers(plan: Plan) -> None:

@@ -3,6 +3,7 @@
 import pytest
 
 from ems.daemon.operator.json_documents import status_document, timeline_document
+from ems.planner import Planner
 from harness.rig import Rig
 from harness.sites import campus_site
 
@@ -84,3 +85,14 @@ def test_the_planned_charge_includes_the_shaving():
     steps = timeline_document(shaving().view)["plan"]["steps"]
     assert steps[1]["expected_kw"] == pytest.approx(55, abs=3)
     assert steps[4]["soc"] - steps[0]["soc"] == pytest.approx(-55 / 0.85 / 1260, abs=0.005)
+
+
+def test_a_plan_made_under_a_pause_does_not_outlive_it_when_the_planner_fails(monkeypatch):
+    rig = shaving(site=campus_site(direct_meters=False, planning={"dispatcher": "lp"}), load_kw=780)
+    rig.daemon.set_override(None, 7200)
+    rig.run(30)
+    assert rig.view.plan.level_kw[1] > 775
+    monkeypatch.setattr(Planner, "plan", None)
+    rig.daemon.cancel_override()
+    rig.run(40)
+    assert (rig.live.mode, rig.live.window.level_kw) == ("degraded", 745)
