@@ -7,24 +7,29 @@ from typing import Any
 import click
 
 from ems import __version__
+from ems.cli.any_text import allow_any_text
 from ems.errors import EmsError
 
 # Summaries stand here so that `ems --help` imports no subcommand, and with it no numerical library.
 SECTIONS = {
     "Running a site": {
         "demo": "Watch a simulated campus and the daemon, with nothing to set up.",
+        "init": "Write a site file from what InfluxDB and the devices report.",
         "run": "Run the daemon.",
         "simulate": "Run simulated meters and a simulated battery.",
         "check": "Validate a site file, reach its services, test signs and units.",
         "plan": "Show the next plan.",
         "status": "Show what the running daemon is doing.",
         "override": "Set the battery's power by hand, for a limited time.",
+        "event": "Schedule a reserve, maintenance, extra load or a utility's call.",
+        "report": "Write a month's statement.",
         "backup": "Copy the daemon's state, even while it runs.",
         "restore": "Put a backup in place of the daemon's state.",
     },
     "Studies": {
         "sample": "Write a synthetic year to try the studies on.",
         "inspect": "Show how a meter file was read.",
+        "tariff": "Import a tariff, or show one.",
         "bill": "Itemise the bill.",
         "backtest": "Replay the controller over past data.",
         "contract": "Find the contract with the lowest yearly bill.",
@@ -71,4 +76,5 @@ def ems() -> None:
 def main() -> None:
     # The matrices here are small: BLAS threads would only spin beside the tick.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    allow_any_text()
     ems(prog_name="ems")
