@@ -8,11 +8,11 @@ import pandas as pd
 from ems.arrays import Floats
 from ems.dispatch import Problem
 from ems.dispatch.exact import BatteryProgramme
+from ems.dispatch.peak_programme import add_daily_charges, add_excess, add_monthly_charges, add_windows
 from ems.dispatch.programme import Solver
 from ems.errors import InputError
 from ems.plant import Plant
 from ems.steps import STEP_H
-from ems.studies.peak_programme import add_daily_charges, add_excess, add_monthly_charges, add_windows
 from ems.studies.pieces import Pieces, starting_soc
 from ems.tariff import BillingMonth, Contract
 from ems.tariff.charges import Charge

@@ -60,6 +60,10 @@ class Charge:
         """The dearest block's."""
         return float(np.cumsum(self.surcharges_per_kw).max())
 
+    def price_at(self, demand_kw: float) -> float:
+        """Of the next kW."""
+        return float(self.surcharges_per_kw[self.kinks_kw <= demand_kw].sum())
+
     def peak_kw(self, peaks_kw: Floats) -> Floats:
         return peaks_kw[..., self.periods].max(axis=-1)
 

@@ -1,8 +1,10 @@
 """What contracts and demand cost in one billing month. Everything broadcasts over leading axes."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -38,6 +40,10 @@ class DemandTerms:
     @cached_property
     def excess_per_kw(self) -> Floats:
         return _without(self.charges, self.rates_per_kw)
+
+    def with_charges(self, charges: Sequence[Charge]) -> Self:
+        rates_per_kw = self.excess_per_kw + sum(each.rate_per_kw * each.periods for each in charges)
+        return replace(self, rates_per_kw=rates_per_kw, charges=tuple(charges))
 
     def overshoot_kw(self, peaks_kw: Floats) -> Floats:
         over_kw = np.maximum(peaks_kw - self.limits_kw, 0)

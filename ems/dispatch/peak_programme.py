@@ -1,4 +1,4 @@
-"""The demand charges of many months, as rows and columns of the bound's linear programme."""
+"""A tariff's demand charges over whole months, as rows and columns of a linear programme."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
