@@ -3,17 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from ems.arrays import Bools, Floats, Ints
 from ems.dispatch import DemandCharge
+from ems.forecast import History
+from ems.planner.peak_prices import PeakPrices, for_one_day
 from ems.plant import Plant
 from ems.tariff import BillingMonth, DemandTerms
+from ems.tariff.peak_book import OtherPeaks
 
 # Periods whose demand rate is under this share of the dearest are defended apart from the rest.
 CHEAP_RATE_SHARE = 0.5
 UNCHARGED_KW = 1e9
+_PADDING: tuple[Literal["edge"], Literal["constant"]] = ("edge", "constant")
 
 
 @dataclass(frozen=True)
@@ -23,36 +28,48 @@ class Account:
     month: BillingMonth
     terms: DemandTerms
     peaks_kw: Floats
+    is_balanced: bool = False
+    """Whether the limits are no contract, but the distances that the levels should keep."""
 
     @cached_property
     def paid_kw(self) -> Floats:
         """The import that adds nothing to the bill."""
-        over_kw = np.maximum(self.peaks_kw - self.terms.limits_kw, 0)
-        if self.terms.cascades:
-            over_kw = np.maximum.accumulate(over_kw)
-        return np.where(self.terms.rates_per_kw > 0, self.terms.limits_kw + over_kw, UNCHARGED_KW)
+        return np.minimum(self.terms.paid_kw(self.peaks_kw), UNCHARGED_KW)
 
     @cached_property
     def groups(self) -> list[Bools]:
         """Periods that share one overshoot, the dearest group first."""
         rates = self.terms.rates_per_kw
+        if self.is_balanced:
+            return [rates > 0]
         if not self.terms.cascades:
             return [np.arange(len(rates)) == period for period in np.argsort(-rates) if rates[period] > 0]
         is_dear = rates >= CHEAP_RATE_SHARE * rates.max()
         return [group for group in (is_dear & (rates > 0), ~is_dear & (rates > 0)) if group.any()]
 
     def cost(self, group: Bools, over_kw: Floats) -> Floats:
-        """The month's excess charge, should the group's periods pass their limits by each amount."""
+        """The month's demand charges, should the group's periods pass their limits by each amount."""
         reached_kw = (self.terms.limits_kw + over_kw[..., None]) * group
         return self.terms.marginal_cost(np.maximum(self.peaks_kw, reached_kw))
 
 
-def open_accounts(plant: Plant, months: Sequence[BillingMonth], peaks_kw: Floats) -> list[Account]:
-    """The peaks are the first month's."""
-    return [
-        Account(month, plant.tariff.demand_terms(month, plant.contract), peaks_kw * (month is months[0]))
-        for month in months
-    ]
+def open_accounts(
+    plant: Plant,
+    months: Sequence[BillingMonth],
+    peaks_kw: Floats,
+    others: OtherPeaks | None = None,
+    prices: PeakPrices | None = None,
+) -> list[Account]:
+    """The peaks are the first month's. Under a daily charge the accounts are today's and tomorrow's."""
+    others, prices = others or OtherPeaks(), prices or PeakPrices(plant, History(plant.zone), 1000)
+    earlier_kw, accounts = {**others.earlier_kw, months[0].key: peaks_kw}, []
+    for index, month in enumerate(months):
+        terms = prices.terms(month, {key: kw for key, kw in earlier_kw.items() if key < month.key})
+        own_kw = peaks_kw * (month == months[0])
+        if plant.tariff.has_daily_demand:
+            terms, own_kw = for_one_day(terms, own_kw), 0 * own_kw + others.today_kw * (index == 0)
+        accounts.append(Account(month, terms, own_kw))
+    return accounts
 
 
 def demand_charge(accounts: list[Account], peak_of_step: Ints, level_kw: Floats) -> DemandCharge:
@@ -62,6 +79,26 @@ def demand_charge(accounts: list[Account], peak_of_step: Ints, level_kw: Floats)
         terms = account.terms
         widths_kw, multiples = zip(*terms.net_tiers, strict=True)
         starts_kw = np.cumsum([np.zeros(len(spent_kw)), *widths_kw[:-1]], axis=0)
-        kinks_kw.append((spent_kw + np.maximum(starts_kw - terms.billed_kw(spent_kw), 0)).T)
-        surcharges.append(np.outer(terms.rates_per_kw, np.maximum(np.diff(multiples, prepend=0), 0)))
-    return DemandCharge(peak_of_step, np.vstack(kinks_kw), np.vstack(surcharges))
+        kinks = [*(spent_kw + np.maximum(starts_kw - terms.billed_kw(spent_kw), 0))]
+        steps = [*np.outer(np.maximum(np.diff(multiples, prepend=0), 0), terms.excess_per_kw)]
+        for charge in terms.charges:
+            paid_kw = min(charge.paid_kw(spent_kw), UNCHARGED_KW)
+            kinks.append(np.maximum(spent_kw, paid_kw * charge.periods))
+            steps.append(charge.price_at(paid_kw) * charge.periods)
+        kinks_kw.append(np.transpose(kinks))
+        surcharges.append(np.transpose(steps))
+    # Months may differ in their number of charges.
+    most = max(each.shape[1] for each in kinks_kw)
+    all_kinks_kw, all_surcharges = (
+        np.vstack(
+            [
+                each if each.shape[1] == most else np.pad(each, [(0, 0), (0, most - each.shape[1])], mode)
+                for each in tables
+            ]
+        )
+        for tables, mode in zip((kinks_kw, surcharges), _PADDING, strict=True)
+    )
+    order = np.argsort(all_kinks_kw, kind="stable")
+    return DemandCharge(
+        peak_of_step, *(np.take_along_axis(each, order, 1) for each in (all_kinks_kw, all_surcharges))
+    )

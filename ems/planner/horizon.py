@@ -10,7 +10,9 @@ import pandas as pd
 from ems.arrays import Bools, Floats, Ints
 from ems.battery import Battery
 from ems.events import Event
+from ems.forecast import History
 from ems.planner.orders import Orders
+from ems.planner.peak_prices import PeakPrices
 from ems.plant import Plant
 from ems.steps import STEP_S, STEPS_PER_DAY
 from ems.tariff import BillingMonth
@@ -27,8 +29,9 @@ class Horizon:
     buy_per_kwh: Floats
     sell_per_kwh: Floats
     peak_of_step: Ints
-    """The demand period; those of next month are numbered on from this month's."""
+    """The demand period; those of the second account are numbered on from the first's."""
     months: tuple[BillingMonth, BillingMonth]
+    """Of the two accounts: this month and the next, or under a daily charge today's and tomorrow's."""
     end_value_per_kwh: float
     is_cheap: Bools
     """Steps in which a kWh is worth its price, for there is none cheaper before it will be wanted."""
@@ -47,8 +50,9 @@ class Horizon:
 class Horizons:
     """Asks the tariff about once a day, and cuts each horizon from the answer."""
 
-    def __init__(self, plant: Plant) -> None:
-        self._plant = plant
+    def __init__(self, plant: Plant, history: History | None = None) -> None:
+        """The history shows which blocks the month will end in."""
+        self._plant, self._history = plant, history or History(plant.zone)
         self.steps = plant.planning.horizon_hours * 3600 // STEP_S
         self._first_step: int | None = None
         self._prices: pd.DataFrame | None = None
@@ -66,14 +70,22 @@ class Horizons:
         first = step - self._first_step
         steps, schedule = slice(first, first + self.steps), self._schedule
         month = int(schedule.month[first])
-        periods = len(self._plant.tariff.demand_periods)
+        periods, is_later, later_month = (
+            len(self._plant.tariff.demand_periods),
+            schedule.month[steps] - month,
+            month + 1,
+        )
+        if self._plant.tariff.has_daily_demand:
+            day = self._wall_step[first:] // STEPS_PER_DAY
+            is_later = (day[: self.steps] > day[0]).astype(np.intp)
+            later_month = int(schedule.month[first + (day > day[0]).argmax()])
         return Horizon(
             first_step=step,
             slot=np.minimum(np.maximum(self._wall_step[steps] - self._wall_step[first], 0), self.steps - 1),
             buy_per_kwh=schedule.buy_per_kwh[steps],
             sell_per_kwh=schedule.sell_per_kwh[steps],
-            peak_of_step=schedule.demand_period[steps] + periods * (schedule.month[steps] - month),
-            months=(self._month(month), self._month(month + 1)),
+            peak_of_step=schedule.demand_period[steps] + periods * is_later,
+            months=(self._month(month), self._month(later_month)),
             end_value_per_kwh=self._stored_value[steps.stop],
             is_cheap=self._is_cheap[steps],
             orders=Orders.of(events, now, self.steps) if events else None,
@@ -82,13 +94,14 @@ class Horizons:
     def _look_up(self, step: int) -> None:
         start = pd.Timestamp(step * STEP_S, unit="s", tz=self._plant.zone)
         times = pd.date_range(start, periods=LOOKAHEAD_DAYS * STEPS_PER_DAY, freq=f"{STEP_S}s")
-        self._schedule = self._plant.tariff.schedule(times, self._prices)
+        marginal = PeakPrices(self._plant, self._history, start.toordinal()).marginal
+        self._schedule = marginal.schedule(times, self._prices)
         self._wall_step = times.tz_localize(None).as_unit("s").to_numpy().astype(np.intp) // STEP_S
         buy_per_kwh = self._schedule.buy_per_kwh
         if self._prices is not None:
             # Market prices are known about a day ahead, so later days are valued as a repeat of the first.
             buy_per_kwh = np.resize(buy_per_kwh[:STEPS_PER_DAY], len(times))
-        rates_per_kw = self._plant.tariff.month_terms(self._month(int(self._schedule.month[0]))).rates_per_kw
+        rates_per_kw = marginal.month_terms(self._month(int(self._schedule.month[0]))).rates_per_kw
         self._stored_value = _stored_value(self._plant.battery, buy_per_kwh, bool(rates_per_kw.any()))
         self._is_cheap = buy_per_kwh / self._plant.battery.charge_efficiency <= self._stored_value[1:]
 

@@ -1,6 +1,5 @@
 """What a peak really costs: its own month's charges at the margin, and the months of a ratchet."""
 
-from dataclasses import replace
 from datetime import date
 from functools import cached_property
 
@@ -31,8 +30,9 @@ class PeakPrices:
     def terms(self, month: BillingMonth, earlier_kw: PeaksByMonth) -> DemandTerms:
         tariff, contract = self._plant.tariff, self._plant.contract.during(month)
         terms = self.marginal.month_terms(month).demand_terms(contract.kw(tariff.contract_kinds), earlier_kw)
-        if not tariff.ratchet_months:
+        if not terms.charges and (terms.cascades or len(terms.limits_kw) == 1):
             return terms
+        terms = _as_charges(terms)
         return terms.with_charges(
             [self._with_later_months(each, month, earlier_kw) for each in terms.charges]
         )
@@ -90,7 +90,28 @@ class PeakPrices:
         return steady_use(self._plant.tariff, month, *self._recent)
 
 
+def _as_charges(terms: DemandTerms) -> DemandTerms:
+    """The excess as charges too, which frees the limits. It errs high where contracts cascade."""
+    shared = np.eye(len(terms.limits_kw), dtype=bool) if terms.shared is None else terms.shared
+    widths_kw, multiples = zip(*terms.net_tiers, strict=True)
+    kinks_kw = terms.limits_kw + np.cumsum([0 * terms.limits_kw, *widths_kw[:-1]], axis=0)
+    free = np.zeros(1)
+    excess = [
+        Charge("excess", shared[first], free, free).plus(
+            kinks_kw[:, first], rate * np.diff(multiples, prepend=0)
+        )
+        for first, rate in enumerate(terms.excess_per_kw)
+        if rate and shared[first].argmax() == first
+    ]
+    nothing = 0 * terms.limits_kw
+    tiers = ((nothing + np.inf, 1.0),)
+    return DemandTerms(nothing, nothing, tiers, (), tiers, cascades=False).with_charges(
+        [*excess, *terms.charges]
+    )
+
+
 def for_one_day(terms: DemandTerms, month_kw: Floats) -> DemandTerms:
     """The terms of a day's own peaks, once the month's have paid for what they can."""
-    charges = [each if each.daily else each.at_least(float(each.peak_kw(month_kw))) for each in terms.charges]
-    return replace(terms.with_charges(charges), limits_kw=terms.limits_kw + terms.overshoot_kw(month_kw))
+    return terms.with_charges(
+        [each if each.daily else each.at_least(float(each.peak_kw(month_kw))) for each in terms.charges]
+    )
