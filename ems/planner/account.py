@@ -28,8 +28,8 @@ class Account:
     month: BillingMonth
     terms: DemandTerms
     peaks_kw: Floats
-    is_balanced: bool = False
-    """Whether the limits are no contract, but the distances that the levels should keep."""
+    balanced: Bools | None = None
+    """Periods whose limits are no contract, but the distances that their levels should keep."""
 
     @cached_property
     def paid_kw(self) -> Floats:
@@ -40,8 +40,8 @@ class Account:
     def groups(self) -> list[Bools]:
         """Periods that share one overshoot, the dearest group first."""
         rates = self.terms.rates_per_kw
-        if self.is_balanced:
-            return [rates > 0]
+        if self.balanced is not None:
+            return [self.balanced] * bool(self.balanced.any())
         if not self.terms.cascades:
             return [np.arange(len(rates)) == period for period in np.argsort(-rates) if rates[period] > 0]
         is_dear = rates >= CHEAP_RATE_SHARE * rates.max()

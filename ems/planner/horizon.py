@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ems.arrays import Bools, Floats, Ints
 from ems.battery import Battery
@@ -96,6 +97,11 @@ class Horizons:
         times = pd.date_range(start, periods=LOOKAHEAD_DAYS * STEPS_PER_DAY, freq=f"{STEP_S}s")
         marginal = PeakPrices(self._plant, self._history, start.toordinal()).marginal
         self._schedule = marginal.schedule(times, self._prices)
+        if self._plant.tariff.window == "rolling":
+            rates_per_kw = marginal.month_terms(self._month(int(self._schedule.month[0]))).rates_per_kw
+            steps = -(-self._plant.tariff.window_minutes * 60 // STEP_S)
+            dearest = _dearest_ahead(self._schedule.demand_period, rates_per_kw, steps)
+            self._schedule = self._schedule._replace(demand_period=dearest)
         self._wall_step = times.tz_localize(None).as_unit("s").to_numpy().astype(np.intp) // STEP_S
         buy_per_kwh = self._schedule.buy_per_kwh
         if self._prices is not None:
@@ -109,6 +115,12 @@ class Horizons:
         if key not in self._months:
             self._months[key] = self._plant.tariff.calendar.month(key, self._plant.zone)
         return self._months[key]
+
+
+def _dearest_ahead(demand_period: Ints, rates_per_kw: Floats, steps: int) -> Ints:
+    """A rolling window counts where it ends, so a dear period starts that much earlier for control."""
+    ahead = sliding_window_view(np.pad(demand_period, (0, steps), mode="edge"), steps + 1)
+    return ahead[np.arange(len(ahead)), rates_per_kw[ahead].argmax(axis=1)]
 
 
 def _stored_value(battery: Battery, buy_per_kwh: Floats, is_demand_charged: bool) -> list[float]:

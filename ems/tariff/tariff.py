@@ -103,6 +103,8 @@ class Tariff:
             buy = overlay(buy, times, prices, "buy_per_kwh")
             share = self.rates.sell_share[days.rates]
             sell = overlay(np.where(np.isnan(share), sell, share * buy), times, prices, "sell_per_kwh")
+        if self.window == "fixed" and (quarters := self.window_minutes // 15) > 1:
+            quarter += quarters - 1 - quarter % quarters  # a window counts where it ends
         demand_period = self.layout.demand.at[days.season, days.day_type, quarter]
         return Schedule(buy, sell, demand_period, days.month, period)
 
