@@ -1,4 +1,4 @@
-"""The tariff file, table by table. docs/studies/tariffs.md describes it for users."""
+"""The tariff file, table by table. docs/studies/tariff-file.md describes it for users."""
 
 from datetime import date
 from typing import Annotated, Any, Literal, Self, get_args

@@ -106,7 +106,7 @@ def test_an_unknown_name_lists_the_shipped_ones():
 
 def test_the_manuals_examples_load(tmp_path):
     examples = re.findall(
-        r"```toml\n(.*?)```", (ROOT / "docs" / "studies" / "tariffs.md").read_text(), re.DOTALL
+        r"```toml\n(.*?)```", (ROOT / "docs" / "studies" / "tariff-file.md").read_text(), re.DOTALL
     )
     assert len(examples) >= 3
     for example in examples:

@@ -107,3 +107,22 @@ def test_slips_in_the_columns_are_pointed_out(ems, flags):
     assert "Not used: 'of_peak_contract_kw'" in notes(f"{HEADER},of_peak_contract_kw", f"{AUGUST},300")
     assert "swapped" in notes(HEADER, "2025-08,500,10000,15000,5000,20000,400,400,300,200")
     assert notes(f"{HEADER},power_factor", f"{AUGUST},95") == ""
+
+
+def test_readings_are_billed_with_blocks_overlapping_charges_and_a_ratchet(ems, tmp_path):
+    (tariff := tmp_path / "own.toml").write_text("""
+        [[demand]]
+        name = "all_hours"
+        ratchet.percent = 50
+        [[demand]]
+        name = "evening"
+        when = [{ hours = ["16:00-21:00"] }]
+        [[rates]]
+        buy_per_kwh = [{ up_to_kwh = 1000, price = 2 }, { price = 1 }]
+        demand_per_kw = { all_hours = 10, evening = 1 }
+    """)
+    rows = "month,kwh,demand_kw,evening_kw,energy\n2025-09,3000,20,10,4000\n2025-08,5000,100,30,6000"
+    (bills := tmp_path / "bills.csv").write_text(rows)
+    result = ems.json("bill", "--readings", bills, "--tariff", tariff)
+    assert [month["total"] for month in result["months"]] == [4000 + 500 + 10, 6000 + 1000 + 30]
+    assert "2 of 2 bills match the file's printed lines." in result["notes"]
