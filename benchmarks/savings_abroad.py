@@ -21,7 +21,17 @@ from harness.data import DATA
 RECORDS = ("ratchet", "sce-tou8", "blocks", "half-hour")
 CAMPUSES = ("turin", "library", "faculty", "music", "whole-campus")
 SAM_CHARGE_LIMITS_KW = (75, 150, 1000)
-BATTERY = Battery().model_dump(exclude={"wear"})
+BATTERY = {
+    name: getattr(Battery(), name)
+    for name in (
+        "power_kw",
+        "capacity_kwh",
+        "charge_efficiency",
+        "discharge_efficiency",
+        "soc_min",
+        "soc_max",
+    )
+}
 
 
 @cache

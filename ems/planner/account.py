@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from ems.tariff.peak_book import OtherPeaks
 # Periods whose demand rate is under this share of the dearest are defended apart from the rest.
 CHEAP_RATE_SHARE = 0.5
 UNCHARGED_KW = 1e9
-_PADDING: tuple[Literal["edge"], Literal["constant"]] = ("edge", "constant")
 
 
 @dataclass(frozen=True)
@@ -88,17 +86,9 @@ def demand_charge(accounts: list[Account], peak_of_step: Ints, level_kw: Floats)
         kinks_kw.append(np.transpose(kinks))
         surcharges.append(np.transpose(steps))
     # Months may differ in their number of charges.
-    most = max(each.shape[1] for each in kinks_kw)
-    all_kinks_kw, all_surcharges = (
-        np.vstack(
-            [
-                each if each.shape[1] == most else np.pad(each, [(0, 0), (0, most - each.shape[1])], mode)
-                for each in tables
-            ]
-        )
-        for tables, mode in zip((kinks_kw, surcharges), _PADDING, strict=True)
-    )
-    order = np.argsort(all_kinks_kw, kind="stable")
-    return DemandCharge(
-        peak_of_step, *(np.take_along_axis(each, order, 1) for each in (all_kinks_kw, all_surcharges))
-    )
+    shape = len(accounts), len(level_kw) // len(accounts), max(each.shape[1] for each in kinks_kw)
+    table = np.stack([np.full(shape, UNCHARGED_KW), np.zeros(shape)])
+    for index, pair in enumerate(zip(kinks_kw, surcharges, strict=True)):
+        table[:, index, :, : pair[0].shape[1]] = pair
+    table = table.reshape(2, len(level_kw), -1)
+    return DemandCharge(peak_of_step, *np.take_along_axis(table, table[:1].argsort(kind="stable"), axis=-1))

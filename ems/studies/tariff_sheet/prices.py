@@ -1,6 +1,6 @@
 """Every price of a tariff, as a table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ems.report.wording import words
 from ems.studies.tariff_sheet.week import season_spans
 from ems.tariff import Tariff
 from ems.tariff.blocks import tops_of
+from ems.tariff.rates import Written
 
 TOP_UNITS = {
     "up_to_kw": "kW",
@@ -22,9 +23,10 @@ TOP_UNITS = {
 
 def prices_table(tariff: Tariff, index: int) -> Table:
     """`index` is that of a [[rates]] table."""
-    rates, layout, rows = tariff.rates, tariff.layout, []
+    rates, layout = tariff.rates, tariff.layout
+    rows: list[list[str]] = []
 
-    def add(name: str, unit: str, by_season: Sequence[Any], in_use: Any = True) -> None:
+    def add(name: str, unit: str, by_season: Written, in_use: Any = True) -> None:
         used = np.broadcast_to(in_use, len(by_season))
         priced = [
             (span, price) for span, price, on in zip(season_spans(tariff), by_season, used, strict=True) if on
@@ -53,11 +55,11 @@ def prices_table(tariff: Tariff, index: int) -> Table:
             layout.demand.tables_in_use()[:, table],
         )
     for key, amounts in rates.amounts.items():
-        kind, _, unit = key.split("_")
+        what, _, unit = key.split("_")
         if amounts[index]:
             rows.append(
                 [
-                    {"fixed": "Fixed charge", "minimum": "Minimum bill"}[kind],
+                    {"fixed": "Fixed charge", "minimum": "Minimum bill"}[what],
                     "All year",
                     f"{amounts[index]:,.10g}",
                     unit,

@@ -115,7 +115,8 @@ def _periods(record: Record, seasons: Seasons, notes: list[str]) -> tuple[list[_
         notes.append(
             "The record has no energyratestructure, so energy is free here. Add your supplier's price."
         )
-    periods, sell = [], {}
+    periods = []
+    sell: dict[str, float] = {}
     for index, tiers in enumerate(record.energyratestructure or [[EnergyTier()]]):
         if when := hours_of(index, record.energyweekdayschedule, record.energyweekendschedule, seasons):
             name, keys = ("all_hours", {}) if when == [{}] else (f"period_{index + 1}", {"when": when})
