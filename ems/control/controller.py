@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ems.control.alarms import Effect, Fault, Faults
 from ems.control.law import Situation, Window, decide
@@ -60,7 +60,7 @@ class Controller:
         self.window_offset_s = wiring.window_offset_s
         """The meter's windows run this far behind the clock."""
         self.snapshot = Snapshot()
-        self.meter = WindowMeter(rolling=plant.tariff.window == "rolling")
+        self.meter = WindowMeter.of(plant)
         self.runaway = RunawayGuard(plant.battery.power_kw)
         self.forget_readings()
 
@@ -131,13 +131,13 @@ class Controller:
         window = self.meter.window
         if self._dry_run and self.level_kw is not None:
             held_kwh = self.level_kw * self._aim * window.elapsed_s / 3600
-            return Window(window.elapsed_s, min(window.import_kwh, held_kwh))
+            return replace(window, import_kwh=min(window.import_kwh, held_kwh))
         return window
 
     def _follow(self, orders: Orders) -> Command:
         seen, plant, wanted = self.snapshot, self._plant, orders.intent
         assert seen.soc is not None  # or a fault would have idled the battery
-        level_kw = self._level.update(self.meter.tally, wanted.level_kw)
+        level_kw = self._level.update(self.meter, wanted.level_kw)
         self.level_kw = level_kw if math.isfinite(level_kw) else None
         aim, charge_level_kw = self._aim - seen.margin_share, min(wanted.charge_level_kw, level_kw)
         intent = Intent(
@@ -153,6 +153,7 @@ class Controller:
             soc_doubt=seen.soc_doubt,
             hold_s=max(self._hold_s, self._ticks.usual_s) + max(seen.soc_age_s, 0),
             window=self._window(),
+            step_left_s=self.meter.step_left_s,
             previous_kw=self._setpoint_kw,
             max_change_kw=plant.battery.ramp_kw_per_s * self._elapsed_s,
             charge_limit_kw=math.inf if orders.charge_limit_kw is None else orders.charge_limit_kw,

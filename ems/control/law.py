@@ -38,10 +38,11 @@ class Window:
 
     elapsed_s: float = 0.0
     import_kwh: float = 0.0
+    length_s: float = STEP_S
 
     @property
     def remaining_s(self) -> float:
-        return max(STEP_S - self.elapsed_s, SETTLE_S)
+        return max(self.length_s - self.elapsed_s, SETTLE_S)
 
     def allowance_kw(self, level_kw: float) -> float:
         """The import that, held from now on, closes the window at the level."""
@@ -57,6 +58,8 @@ class Situation:
     hold_s: float
     """How long the setpoint may act before another replaces it; the battery must last that long."""
     window: Window = Window()
+    step_left_s: float | None = None
+    """Of the plan's step, where that doesn't end with the window."""
     lowest_net_kw: float | None = None
     """The least that the net load may be right now, where `net_kw` is smoothed or late."""
     previous_kw: float = 0.0
@@ -90,6 +93,7 @@ def _limits(battery: Battery, now: Situation, intent: Intent) -> list[tuple[Reas
     # Budget saved earlier in the window spares a discharge, but is never spent on charging.
     charge_room_kw = min(now.window.allowance_kw(intent.charge_level_kw), intent.charge_level_kw) - now.net_kw
     shave_kw = now.net_kw - now.window.allowance_kw(intent.level_kw)
+    reserve_due_s = now.window.remaining_s if now.step_left_s is None else max(now.step_left_s, SETTLE_S)
     override = [] if now.override_kw is None else [(Reason.OVERRIDE, now.override_kw, now.override_kw)]
     return [
         (
@@ -111,5 +115,5 @@ def _limits(battery: Battery, now: Situation, intent: Intent) -> list[tuple[Reas
         *override,
         (Reason.EVENT_RESERVE, -math.inf, max(power_to_reach_kw(now.floor_soc, now.hold_s), 0)),
         (Reason.DEMAND_LEVEL, shave_kw if shave_kw > 0 else min(-charge_room_kw, 0), math.inf),
-        (Reason.RESERVE, -math.inf, power_to_reach_kw(intent.reserve_soc, now.window.remaining_s)),
+        (Reason.RESERVE, -math.inf, power_to_reach_kw(intent.reserve_soc, reserve_due_s)),
     ]

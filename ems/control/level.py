@@ -2,8 +2,7 @@
 
 import math
 
-from ems.control.window import Tally
-from ems.steps import STEP_S
+from ems.control.window import WindowMeter
 
 
 class WindowLevel:
@@ -16,10 +15,12 @@ class WindowLevel:
         self._start_s = math.nan
         self._planned_kw = self._blended_kw = math.inf
 
-    def update(self, tally: Tally, planned_kw: float) -> float:
-        if tally.start_s != self._start_s or math.isinf(planned_kw + self._planned_kw):
-            self._start_s, self._blended_kw = tally.start_s, planned_kw
+    def update(self, meter: WindowMeter, planned_kw: float) -> float:
+        window = meter.window
+        start_s = round(meter.tally.start_s + meter.tally.elapsed_s - window.elapsed_s, 3)
+        if start_s != self._start_s or math.isinf(planned_kw + self._planned_kw):
+            self._start_s, self._blended_kw = start_s, planned_kw
         else:
-            self._blended_kw += (planned_kw - self._planned_kw) * (1 - tally.elapsed_s / STEP_S)
+            self._blended_kw += (planned_kw - self._planned_kw) * (1 - window.elapsed_s / window.length_s)
         self._planned_kw = planned_kw
         return min(self._blended_kw, planned_kw)

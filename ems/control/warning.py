@@ -20,19 +20,19 @@ def projected_kw(
     battery: Battery, window: Window, net_kw: float, battery_kw: float, soc: float | None
 ) -> float:
     """The average that the window closes at if the load stays, and the battery does while it has charge."""
-    remaining_s = STEP_S - window.elapsed_s
+    remaining_s = window.length_s - window.elapsed_s
     if battery_kw and soc is not None:
         limit = battery.soc_min if battery_kw > 0 else battery.soc_max
         lasting_kw = float(battery.power_for(limit - soc, window.remaining_s / 3600))
         battery_kw *= min(max(lasting_kw / battery_kw, 0), 1)
-    return (window.import_kwh * 3600 + max(net_kw - battery_kw, 0) * remaining_s) / STEP_S
+    return (window.import_kwh * 3600 + max(net_kw - battery_kw, 0) * remaining_s) / window.length_s
 
 
 def window_warning(window: Window, heading_kw: float, mark_kw: float) -> str | None:
     """`mark_kw` is where a window starts to cost more: the contract, or a higher peak this month."""
     if heading_kw <= mark_kw * (1 + TOLERANCE):
         return None
-    shed_kw = (heading_kw - mark_kw) * STEP_S / window.remaining_s
+    shed_kw = (heading_kw - mark_kw) * window.length_s / window.remaining_s
     return say(
         "This window is heading for {heading_kw:.0f} kW, and pays for excess above {mark_kw:.0f} kW. "
         "Shedding {shed_kw:.0f} kW for its last {minutes:.0f} min would prevent that.",

@@ -1,11 +1,14 @@
-"""Meters the 15-minute demand window, as the utility does."""
+"""Meters demand as the utility does. Whatever the tariff's window, the books close each quarter hour."""
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from datetime import UTC, datetime, tzinfo
+from typing import NamedTuple, Self
 
 from ems.control.law import Window
+from ems.plant import Plant
 from ems.steps import STEP_S
 
 # A rolling window moves on by this much at a time.
@@ -28,7 +31,7 @@ class Powers(NamedTuple):
 
 @dataclass(slots=True)
 class Tally:
-    """Sums over the part of a window that has passed, in kW times seconds."""
+    """Sums over the part of a quarter hour that has passed, in kW times seconds."""
 
     start_s: float
     elapsed_s: float = 0.0
@@ -39,7 +42,12 @@ class Tally:
     net_kws: float = 0.0
     pv_kws: float = 0.0
     rolling_peak_kw: float = 0.0
-    """The highest rolling window that has ended within this one."""
+    """The highest rolling window that has ended within it."""
+    fixed_peak_kw: float = 0.0
+    """The same of the fixed windows, by what was measured, where they are not the quarter hours."""
+    carried_kws: float = 0.0
+    carried_measured_kws: float = 0.0
+    """Added to the two sums of import, these give the open demand window's."""
 
     def add(self, seconds: float, powers: Powers, measured_s: float) -> None:
         self.elapsed_s += seconds
@@ -50,11 +58,13 @@ class Tally:
         self.net_kws += powers.net_kw * seconds
         self.pv_kws += powers.pv_kw * seconds
 
-    def close(self) -> "Metered":
+    def close(self, holds_whole_windows: bool) -> "Metered":
+        """If it holds whole windows, one of them was at least as high as its own mean."""
+        peak_kw = max(self.rolling_peak_kw, self.fixed_peak_kw)
         return Metered(
             start_s=self.start_s,
-            demand_kw=max(self.import_kws / STEP_S, self.rolling_peak_kw),
-            least_demand_kw=max(self.measured_import_kws / STEP_S, self.rolling_peak_kw),
+            demand_kw=max(self.import_kws / STEP_S * holds_whole_windows, peak_kw),
+            least_demand_kw=max(self.measured_import_kws / STEP_S * holds_whole_windows, peak_kw),
             grid_kw=self.grid_kws / STEP_S,
             net_kw=self.net_kws / STEP_S,
             pv_kw=self.pv_kws / STEP_S,
@@ -64,11 +74,11 @@ class Tally:
 
 @dataclass(frozen=True, slots=True)
 class Metered:
-    """A closed window's averages."""
+    """A closed quarter hour's averages."""
 
     start_s: float
     demand_kw: float
-    """What it counts for in the month's peak."""
+    """The highest of the demand windows that ended in it; zero if none did."""
     least_demand_kw: float
     """The same if nothing was imported during its gaps."""
     grid_kw: float
@@ -83,29 +93,46 @@ class Metered:
 
 
 def window_start_s(time_s: float) -> float:
-    """Every zone's offset is a whole number of quarter hours, so windows are the same in all of them."""
+    """Every zone's offset is a whole number of quarter hours, so these are the same in all of them."""
     return time_s // STEP_S * STEP_S
 
 
-def nearest_offset_s(offset_s: float) -> float:
-    """A window that is offset from the clock is named by the quarter hour that it shares the most with."""
-    return (offset_s + STEP_S / 2) % STEP_S - STEP_S / 2
+def nearest_offset_s(offset_s: float, length_s: float = STEP_S) -> float:
+    """A window that is offset from the clock is named by the clock's window that it shares the most with."""
+    return (offset_s + length_s / 2) % length_s - length_s / 2
 
 
 class WindowMeter:
     """Its times are the utility's: the clock's, less the windows' offset."""
 
-    def __init__(self, rolling: bool) -> None:
-        self._rolling = rolling
+    def __init__(self, rolling: bool, length_s: int = STEP_S, zone: tzinfo = UTC) -> None:
+        self._rolling, self.length_s, self._zone = rolling, length_s, zone
+        self._stride_s = SLIDE_S if rolling else STEP_S if length_s >= STEP_S else 300
         self.tally = Tally(-math.inf)
         self._last: Powers | None = None
         # Totals since this meter began: seconds that were not measured, and import.
         self._gap_s = self._import_kws = 0.0
-        self._marks: deque[tuple[float, float, float]] = deque(maxlen=STEP_S // SLIDE_S)
+        self._marks: deque[tuple[float, float, float]] = deque(maxlen=length_s // SLIDE_S)
+
+    @classmethod
+    def of(cls, plant: Plant) -> Self:
+        return cls(plant.tariff.window == "rolling", plant.tariff.window_minutes * 60, plant.zone)
 
     @property
     def window(self) -> Window:
-        return Window(self.tally.elapsed_s, self.tally.import_kws / 3600)
+        """The open one on the clock, even where the tariff's windows roll."""
+        tally = self.tally
+        elapsed_s = (self._into_window_s(tally.start_s) + tally.elapsed_s) % self.length_s
+        return Window(elapsed_s, (tally.import_kws + tally.carried_kws) / 3600, self.length_s)
+
+    @property
+    def step_left_s(self) -> float:
+        return STEP_S - self.tally.elapsed_s
+
+    def start_s(self, time_s: float) -> float:
+        """Of the demand window on the clock that holds a time."""
+        whole_s = time_s // 1
+        return whole_s - self._into_window_s(whole_s)
 
     def resume(self, tally: Tally) -> None:
         """Takes up a stored tally, before the first reading."""
@@ -117,15 +144,29 @@ class WindowMeter:
         if known.start_s != tally.start_s or known.measured_s <= tally.measured_s or self._last is None:
             return
         since_s = max(tally.elapsed_s - known.elapsed_s, 0)
-        self.tally = replace(known, rolling_peak_kw=tally.rolling_peak_kw)
-        self.tally.add(since_s, self._last, since_s)
+        mended = replace(known, rolling_peak_kw=tally.rolling_peak_kw, fixed_peak_kw=tally.fixed_peak_kw)
+        mended.add(since_s, self._last, since_s)
+        mended.carried_kws, mended.carried_measured_kws = tally.carried_kws, tally.carried_measured_kws
+        if self.window.elapsed_s < tally.elapsed_s:  # history can't say how much fell in the open window
+            mended.carried_kws += tally.import_kws - mended.import_kws
+            mended.carried_measured_kws += tally.measured_import_kws - mended.measured_import_kws
+        self.tally = mended
+
+    def mend_earlier(self, import_kw: Callable[[float], float | None]) -> None:
+        """The same for a long window's earlier quarter hours, each asked for by its start."""
+        tally = self.tally
+        count = int(self._into_window_s(tally.start_s) // STEP_S) if self.length_s > STEP_S else 0
+        known_kw = [kw for back in range(count) if (kw := import_kw(tally.start_s - (back + 1) * STEP_S))]
+        if count and len(known_kw) == count:
+            tally.carried_kws = tally.carried_measured_kws = sum(known_kw) * STEP_S
 
     def add(self, now_s: float, powers: Powers, gap_s: float = GAP_S) -> Metered | None:
         """Counts the time since the last reading. Returns the window that this closed, if any."""
         start_s = window_start_s(now_s)
         clock_went_back = now_s < self.tally.start_s + self.tally.elapsed_s - GAP_S
         if clock_went_back or start_s - self.tally.start_s not in (0, STEP_S):
-            self.tally, self._last = Tally(start_s), None
+            carried_kws = max(powers.grid_kw, 0) * self._into_window_s(start_s)
+            self.tally, self._last = Tally(start_s, carried_kws=carried_kws), None
             self._marks.clear()
         from_s = self.tally.start_s + self.tally.elapsed_s
         measured = now_s - from_s <= gap_s
@@ -139,12 +180,11 @@ class WindowMeter:
     def hold(self, until_s: float, powers: Powers, measured: bool = True) -> Metered | None:
         """Counts powers that were steady from the tally's end. Returns the last window that this closed."""
         closed, from_s = None, self.tally.start_s + self.tally.elapsed_s
-        stride_s = SLIDE_S if self._rolling else STEP_S
         while from_s < until_s:
-            to_s = min(until_s, (from_s // stride_s + 1) * stride_s)
+            to_s = min(until_s, (from_s // self._stride_s + 1) * self._stride_s)
             self._count(to_s, to_s - from_s, powers, measured)
             if to_s == self.tally.start_s + STEP_S:
-                closed, self.tally = self.tally.close(), Tally(to_s)
+                closed = self._close()
             from_s = to_s
         return closed
 
@@ -168,10 +208,12 @@ class WindowMeter:
             return level_kw
         now_s, fixed = self.tally.start_s + self.tally.elapsed_s, self.window
         allowance_kw = min(
-            Window(now_s - mark_s, (self._import_kws - import_kws) / 3600).allowance_kw(level_kw)
+            Window(now_s - mark_s, (self._import_kws - import_kws) / 3600, self.length_s).allowance_kw(
+                level_kw
+            )
             for mark_s, _, import_kws in self._marks
         )
-        equivalent_kw = (allowance_kw * fixed.remaining_s + self.tally.import_kws) / (
+        equivalent_kw = (allowance_kw * fixed.remaining_s + fixed.import_kwh * 3600) / (
             fixed.remaining_s + fixed.elapsed_s
         )
         return min(level_kw, equivalent_kw)
@@ -182,11 +224,33 @@ class WindowMeter:
         self._import_kws += max(powers.grid_kw, 0) * seconds
         if self._rolling and to_s % SLIDE_S == 0:
             self._slide(to_s)
+        if self.length_s != STEP_S and to_s % self._stride_s == 0 and not self._into_window_s(to_s):
+            tally = self.tally
+            measured_kw = (tally.measured_import_kws + tally.carried_measured_kws) / self.length_s
+            tally.fixed_peak_kw = max(tally.fixed_peak_kw, measured_kw)
+            tally.carried_kws, tally.carried_measured_kws = -tally.import_kws, -tally.measured_import_kws
+
+    def _close(self) -> Metered:
+        last = self.tally
+        self.tally = Tally(last.start_s + STEP_S)
+        if self.length_s != STEP_S:
+            self.tally.carried_kws = last.carried_kws + last.import_kws
+            self.tally.carried_measured_kws = last.carried_measured_kws + last.measured_import_kws
+        return last.close(holds_whole_windows=STEP_S % self.length_s == 0)
+
+    def _into_window_s(self, time_s: float) -> float:
+        """Windows follow the site's clock, which may be half an hour off the hour of UTC."""
+        if math.isinf(time_s):
+            return 0.0
+        if STEP_S % self.length_s == 0:
+            return time_s % self.length_s
+        local = datetime.fromtimestamp(time_s, self._zone)
+        return (local.minute * 60 + local.second) % self.length_s
 
     def _slide(self, now_s: float) -> None:
         if len(self._marks) == self._marks.maxlen:
             _, gap_s, import_kws = self._marks[0]
-            if self._gap_s - gap_s <= (1 - TRUSTED_COVERAGE) * STEP_S:
-                demand_kw = (self._import_kws - import_kws) / STEP_S
+            if self._gap_s - gap_s <= (1 - TRUSTED_COVERAGE) * self.length_s:
+                demand_kw = (self._import_kws - import_kws) / self.length_s
                 self.tally.rolling_peak_kw = max(self.tally.rolling_peak_kw, demand_kw)
         self._marks.append((now_s, self._gap_s, self._import_kws))

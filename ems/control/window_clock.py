@@ -11,18 +11,18 @@ from ems.steps import STEP_S
 JITTER_S = 2.0
 # A pulse further than this from where the last one put it must come again, or it was noise.
 DRIFT_S = 30.0
-MISSING_AFTER_S = 3 * STEP_S + 60
 
 
 class WindowClock:
-    def __init__(self, stated_offset_s: float, now_s: float) -> None:
+    def __init__(self, stated_offset_s: float, now_s: float, length_s: int = STEP_S) -> None:
+        self._length_s = length_s
         self.offset_s = self._stated_s = stated_offset_s
         self._heard_s, self._last_pulse_s = now_s, math.nan
 
     def pulse(self, time_s: float) -> None:
-        error_s = nearest_offset_s(time_s - self.offset_s)
+        error_s = self._nearest_s(time_s - self.offset_s)
         since_s = time_s - self._last_pulse_s
-        is_repeated = since_s > STEP_S / 2 and abs(nearest_offset_s(since_s)) <= DRIFT_S
+        is_repeated = since_s > self._length_s / 2 and abs(self._nearest_s(since_s)) <= DRIFT_S
         if math.isnan(since_s) or is_repeated or abs(error_s) <= DRIFT_S:
             self._heard_s = time_s
             if abs(error_s) > JITTER_S:
@@ -30,12 +30,15 @@ class WindowClock:
         self._last_pulse_s = time_s
 
     def check(self, now_s: float, faults: Faults) -> None:
-        if now_s - self._heard_s > MISSING_AFTER_S:
+        if now_s - self._heard_s > 3 * self._length_s + 60:
             faults[Fault.WINDOW_PULSE] = say(
                 "No pulse has come for three windows. They keep their last timing."
             )
-        elif abs(nearest_offset_s(self.offset_s - self._stated_s)) > DRIFT_S:
+        elif abs(self._nearest_s(self.offset_s - self._stated_s)) > DRIFT_S:
             faults[Fault.WINDOW_PULSE] = say(
                 "Windows follow the pulse. Set window_offset_s = {offset_s:.0f}, to outlast a restart.",
-                offset_s=nearest_offset_s(self.offset_s),
+                offset_s=self._nearest_s(self.offset_s),
             )
+
+    def _nearest_s(self, offset_s: float) -> float:
+        return nearest_offset_s(offset_s, self._length_s)

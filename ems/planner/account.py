@@ -12,7 +12,7 @@ from ems.forecast import History
 from ems.planner.peak_prices import PeakPrices, for_one_day
 from ems.plant import Plant
 from ems.tariff import BillingMonth, DemandTerms
-from ems.tariff.peak_book import OtherPeaks
+from ems.tariff.peak_book import Peaks
 
 # Periods whose demand rate is under this share of the dearest are defended apart from the rest.
 CHEAP_RATE_SHARE = 0.5
@@ -52,20 +52,17 @@ class Account:
 
 
 def open_accounts(
-    plant: Plant,
-    months: Sequence[BillingMonth],
-    peaks_kw: Floats,
-    others: OtherPeaks | None = None,
-    prices: PeakPrices | None = None,
+    plant: Plant, months: Sequence[BillingMonth], peaks: Peaks | Floats, prices: PeakPrices | None = None
 ) -> list[Account]:
     """The peaks are the first month's. Under a daily charge the accounts are today's and tomorrow's."""
-    others, prices = others or OtherPeaks(), prices or PeakPrices(plant, History(plant.zone), 1000)
-    earlier_kw, accounts = {**others.earlier_kw, months[0].key: peaks_kw}, []
+    peaks = Peaks.of(peaks)
+    prices = prices or PeakPrices(plant, History(plant.zone), months[0].start.toordinal())
+    earlier_kw, accounts = {**peaks.earlier_kw, months[0].key: peaks.month_kw}, []
     for index, month in enumerate(months):
         terms = prices.terms(month, {key: kw for key, kw in earlier_kw.items() if key < month.key})
-        own_kw = peaks_kw * (month == months[0])
+        own_kw = peaks.month_kw * (month == months[0])
         if plant.tariff.has_daily_demand:
-            terms, own_kw = for_one_day(terms, own_kw), 0 * own_kw + others.today_kw * (index == 0)
+            terms, own_kw = for_one_day(terms, own_kw), 0 * own_kw + peaks.today_kw * (index == 0)
         accounts.append(Account(month, terms, own_kw))
     return accounts
 

@@ -15,7 +15,7 @@ from ems.planner.peak_prices import RECENT_DAYS, PeakPrices
 from ems.plant import Plant
 from ems.tariff import BillingMonth
 from ems.tariff.charges import Charge
-from ems.tariff.peak_book import OtherPeaks
+from ems.tariff.peak_book import Peaks
 
 INDEPENDENT_SHARE = 0.5  # hot days come in runs, so a month has fewer chances of a record than days
 DRIFT_PER_WEEK = 0.03
@@ -34,17 +34,15 @@ class RestOfMonth:
     ) -> None:
         self.today, self.revision = today, history.revision
         self._plant, self._past = plant, PastDays(plant, history, today)
-        self._prices = PeakPrices(plant, history, today)
+        self.prices = PeakPrices(plant, history, today)
         self._answers: dict[tuple[int, bytes], Floats] = {}
         self._starts_kw: dict[tuple[int, bytes], float] = {}
         self._balances: dict[int, Floats] = {}
         if before and (before.today // 7, before.revision) == (today // 7, self.revision):
             self._balances = before._balances
 
-    def accounts(
-        self, months: Sequence[BillingMonth], peaks_kw: Floats, others: OtherPeaks | None = None
-    ) -> list[Account]:
-        accounts = open_accounts(self._plant, months, peaks_kw, others, self._prices)
+    def accounts(self, months: Sequence[BillingMonth], peaks: Peaks) -> list[Account]:
+        accounts = open_accounts(self._plant, months, peaks, self.prices)
         return [self.with_sure_peaks(account, index) for index, account in enumerate(accounts)]
 
     def with_sure_peaks(self, account: Account, days_ahead: int = 0) -> Account:
@@ -119,7 +117,7 @@ class RestOfMonth:
         ):
             net_kw, day_type, _ = self._past.known(self.today - BALANCED_DAYS, self.today)
             if len(net_kw) >= 7:
-                marginal = self._prices.marginal
+                marginal = self.prices.marginal
                 self._balances[month.key] = balanced_levels_kw(self._plant, marginal, month, net_kw, day_type)
         if month.key in self._balances and (known := charged & np.isfinite(self._balances[month.key])).any():
             levels_kw = self._balances[month.key][known]

@@ -1,45 +1,56 @@
 """The peaks that a bill will rest on, as they are set."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
 from ems.arrays import Floats
 from ems.tariff.charges import PeaksByMonth
+from ems.tariff.tariff import Tariff
 
 
-@dataclass(frozen=True)
-class OtherPeaks:
-    """Beside this month's own, by demand period."""
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """The highest windows so far, by demand period. Two are equal if their figures are."""
 
+    month_kw: Floats
     earlier_kw: PeaksByMonth = field(default_factory=dict)
     """For a ratchet."""
     today_kw: Floats | float = 0.0
     """For a daily charge."""
 
-    def fingerprint(self) -> bytes:
-        return b"".join(np.asarray(each).tobytes() for each in (self.today_kw, *self.earlier_kw.values()))
+    @staticmethod
+    def of(peaks: "Peaks | Floats") -> "Peaks":
+        """An array is the month's own, which is all that most tariffs ask for."""
+        return peaks if isinstance(peaks, Peaks) else Peaks(np.array(peaks, dtype=float))
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Peaks) and self._figures() == other._figures())
+
+    def _figures(self) -> list[bytes]:
+        return [np.asarray(kw).tobytes() for kw in (self.month_kw, self.today_kw, *self.earlier_kw.values())]
 
 
 class PeakBook:
     """For windows that come in order and are never taken back."""
 
-    def __init__(self, periods: int, keeps_days: bool) -> None:
-        self.month_kw, self._keeps_days = np.zeros(periods), keeps_days
-        self.others = OtherPeaks()
+    def __init__(self, tariff: Tariff) -> None:
+        self._none_kw, self._keeps_days = np.zeros(len(tariff.demand_periods)), tariff.has_daily_demand
+        self.peaks = Peaks(self._none_kw)
         self._month: int | None = None
         self._day: date | None = None
 
     def turn_to(self, month: int, day: date) -> None:
-        if self._month not in (None, month):
-            self.others = OtherPeaks({**self.others.earlier_kw, self._month: self.month_kw})
-            self.month_kw = np.zeros(len(self.month_kw))
+        if self._month is not None and month != self._month:
+            self.peaks = Peaks(self._none_kw, {**self.peaks.earlier_kw, self._month: self.peaks.month_kw})
         if self._keeps_days and day != self._day:
-            self.others = OtherPeaks(self.others.earlier_kw, np.zeros(len(self.month_kw)))
+            self.peaks = replace(self.peaks, today_kw=self._none_kw)
         self._month, self._day = month, day
 
     def record(self, period: int, demand_kw: float) -> None:
-        for peaks_kw in (self.month_kw, self.others.today_kw):
-            if isinstance(peaks_kw, np.ndarray):
-                peaks_kw[period] = max(peaks_kw[period], demand_kw)
+        for name in ("month_kw", "today_kw") if self._keeps_days else ("month_kw",):
+            if demand_kw > (peaks_kw := getattr(self.peaks, name))[period]:
+                raised_kw = peaks_kw.copy()
+                raised_kw[period] = demand_kw
+                self.peaks = replace(self.peaks, **{name: raised_kw})

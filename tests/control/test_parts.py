@@ -73,11 +73,11 @@ def test_no_move_of_the_battery_disturbs_the_net_load_behind_a_late_grid_meter(s
 
 
 def test_a_raised_level_counts_from_then_on_and_a_lowered_one_for_the_whole_window():
-    level = WindowLevel()
-    assert level.update(Tally(0, 0), 700) == 700
-    assert level.update(Tally(0, 600), 1000) == pytest.approx(800)
-    assert level.update(Tally(0, 700), 650) == 650
-    assert level.update(Tally(900, 0), 1000) == 1000
+    level, meter = WindowLevel(), WindowMeter(rolling=False)
+    meter.resume(Tally(0))
+    for time_s, planned_kw, held_kw in ((0, 700, 700), (600, 1000, 800), (700, 650, 650), (900, 1000, 1000)):
+        meter.hold(time_s, Powers(0, 0))
+        assert level.update(meter, planned_kw) == pytest.approx(held_kw)
 
 
 def test_a_fault_that_comes_and_goes_all_day_raises_a_handful_of_alarms():
