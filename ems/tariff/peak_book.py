@@ -25,6 +25,10 @@ class Peaks:
         """An array is the month's own, which is all that most tariffs ask for."""
         return peaks if isinstance(peaks, Peaks) else Peaks(np.array(peaks, dtype=float))
 
+    def closed(self, month: int) -> "Peaks":
+        """What a later month starts from, if these are the peaks of the one with this key."""
+        return Peaks(0 * self.month_kw, {**self.earlier_kw, month: self.month_kw})
+
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Peaks) and self._figures() == other._figures())
 
@@ -43,7 +47,7 @@ class PeakBook:
 
     def turn_to(self, month: int, day: date) -> None:
         if self._month is not None and month != self._month:
-            self.peaks = Peaks(self._none_kw, {**self.peaks.earlier_kw, self._month: self.peaks.month_kw})
+            self.peaks = self.peaks.closed(self._month)
         if self._keeps_days and day != self._day:
             self.peaks = replace(self.peaks, today_kw=self._none_kw)
         self._month, self._day = month, day
