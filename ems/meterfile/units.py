@@ -28,13 +28,13 @@ UNITS = {
 }
 _SPELLINGS = {
     UNITS["kwh"]: pattern_of(
-        "k_?w[_*]?h(rs?)? kilo_?watt_?hours?",
+        "k_?w[_*]?h(r?s?) kilo_?watt_?hours?",
         "kwh 千瓦小?[時时] 瓩時 квт[_*]?ч (?<![溫温濕湿照強强速角年月季])度[數数]?",
     ),
     UNITS["mwh"]: pattern_of("m_?wh mega_?watt_?hours?", "兆瓦[時时]"),
     Unit("GWh", 1e6): pattern_of("gwh"),
     UNITS["wh"]: pattern_of("wh watt_?hours?", "瓦[時时]"),
-    UNITS["kw"]: pattern_of("k_?w kilo_?watts?", "千瓦 瓩 квт"),
+    UNITS["kw"]: pattern_of("k_?w k(ilo)?_?watts?", "千瓦 瓩 квт"),
     UNITS["mw"]: pattern_of("mw mega_?watts?", "兆瓦"),
     UNITS["w"]: pattern_of("w watts?", "瓦"),
 }
@@ -42,20 +42,22 @@ _SCALES = {"十": 10, "百백": 100, "千仟천": 1e3, "万萬만": 1e4, "億亿
 _NUMERAL = f"[{''.join(_SCALES)}]"
 _FACTOR = re.compile(
     r"(?<![A-Za-z])mWh?(?![a-z])|(?i:(?<![a-z])[x×*÷] ?\d|\d ?[x×](?![a-z])|\^|[/÷] ?10+\b|(?<![\d:])000s?\b"
-    r"|\b(10{2,} ?|0[.,]0*1 ?|10|1e-?\d ?)([km]?wh?\b|[度瓩])|wh? ?(10{2,}|0[.,]0*1)\b"
-    rf"|[(\[](k|10{{2,}}|0[.,]0*1|{_NUMERAL}+)[)\]])"
+    r"|\b(10{2,} ?|0[.,]0*1 ?|10|1e-?\d ?)([km]?wh?\b|[度瓩])|wh? ?(10{2,}|0[.,]0*1|e[-+]?[36])\b"
+    rf"|\d ?[倍배]|[(\[](k|gw|twh?|hwh|10{{2,}}|0[.,]0*1|{_NUMERAL}+)[)\]])"
 )
 _SCALE_WORDS = pattern_of(
     "thousands? (mi|bi)llions? hundreds? hundredths? tenths? tens lakhs? crores? tsd tausend mio mln "
-    "duizend tusen tys mil miles milliers? migliaia",
+    "duizend tus[ei]nd? tuhat tys tis ezer bin ribu juta mil[ae]? mille miles milliers? migliaia milj[a-z]*",
     "тыс млн",
 )
 _PER_INTERVAL = re.compile(r"/ ?(\d+ ?(min[a-z]*|分鐘?)|1/[24] ?h|hh|interval|period)(?![a-z])")
+_BRACKETS = str.maketrans("〔〕【】〈〉", "()" * 3)
+_ENERGY_BEFORE_ITS_UNIT = re.compile(r"度[數数]?(?=.*(度|wh|瓦[時时]))")  # as in 用電度數(千度)
 _NUMERALS_AT_END = re.compile(rf"({_NUMERAL} ?)*$")
 _MARK_BEFORE = re.compile(
     rf"([^\w ()\[\]{{}}/,;|\"'+&>=]|[兆毫]|\bda|{_NUMERAL} ?\(|[\d一二兩三四五六七八九]{_NUMERAL}+) ?$"
 )
-_MARK_AFTER = re.compile(rf" ?([^\w ()\[\]{{}},;|\"'+&#]|{_NUMERAL}(?!\w))")
+_MARK_AFTER = re.compile(rf" ?([^\w ()\[\]{{}},;|\"'+&#]|{_NUMERAL}(?!\w)|\)? ?\(m[mu]?\))")
 
 
 def unit_of(text: str) -> Unit | None:
@@ -69,6 +71,10 @@ def has_unknown_mark(text: str) -> bool:
 
 def mentions_unit(text: str) -> bool:
     return _read(text) != (None, False)
+
+
+def is_scaled(text: str) -> bool:
+    return unit.scale != 1 if (unit := unit_of(text)) else names_a_factor(text)
 
 
 def names_a_factor(text: str) -> bool:
@@ -96,6 +102,7 @@ def _read(name: str) -> tuple[Unit | None, bool]:
     if names_a_factor(name := name[:500]):
         return None, True
     text = re.sub(r"[-–—_.·・:\s]+", " ", split_camel_case(OBIS.sub("", name)))
+    text = _ENERGY_BEFORE_ITS_UNIT.sub("", text.translate(_BRACKETS))
     for unit, spelling in _SPELLINGS.items():
         if match := spelling.search(text):
             before, after = text[: match.start()], _PER_INTERVAL.sub("", text[match.end() :])
@@ -103,7 +110,9 @@ def _read(name: str) -> tuple[Unit | None, bool]:
                 return None, True
             numerals = before[len(_NUMERALS_AT_END.sub("", before)) :].replace(" ", "")
             scale = math.prod(size for each in numerals for kind, size in _SCALES.items() if each in kind)
-            return Unit(numerals + unit.name, scale * unit.to_kilo, scale), False
+            unit = Unit(numerals + unit.name, scale * unit.to_kilo, scale)
+            restated = {unit_of(each) for each in re.findall(r"[(\[](\w{2,5})[)\]]", f"{before}|{after}")}
+            return (None, True) if restated - {None, unit} else (unit, False)
     return None, False
 
 

@@ -43,17 +43,18 @@ SOLAR = pattern_of(
 )
 _PRODUCTION = pattern_of(
     "generation generated gen prod produced yield",
-    "erzeug ertrag opwek produ(ct?i[oóe]|kt|ks|kc|zi|ç) genera[cz]i 發電 发电 発電 발전",
+    "erzeug ertrag opwek produ(ct?i[oóe]|kt|ks|kc|zi|ç) genera[cz]i tuotan 發電 发电 発電 발전",
 )
 _ROLE_WORDS = {
     Role.EXPORT: pattern_of(
         "export(s|ed)? return(ed)? ret rev rec reverse received feed_?in fed_in to_grid sold surplus "
         "out inject(ion|ed) 2_8_\\d",
-        "ein(ge)?speis teruglever injectie immess vertid 售[電电] 躉售 逆送 反向 上[網网] 饋電 [賣売]電",
+        "ein(ge)?speis teruglever inje(ctie|ç) imm[ei]ss vertid excedent odda[nw] inmatning "
+        "售[電电] 躉售 逆送 反向 上[網网] 饋電 [賣売]電",
     ),
     Role.IMPORT: pattern_of(
         "import(s|ed)? fwd forward delivered offtake from_grid purchased? bought 1_8_\\d",
-        "bezug bezogen afname levering soutir prelev 購電 购电 買電 正向 受電",
+        "bezug bezogen afname levering soutir preli?ev pob[oó]r pobran uttag 購電 购电 買電 正向 受電",
     ),
     Role.NET: pattern_of("net netto", "淨 净"),
     Role.GRID: pattern_of("grid mains", "市電 電網 电网 台電"),
@@ -93,7 +94,7 @@ VALUE = pattern_of(
     "val(ue|eur|ore?)? state reading quantity qty menge volume amount",
     "wert\\b waarde värde verdi wartość [值値] 값",
 )
-MULTIPLIER = pattern_of("multiplier ct_ratio", "倍[數数率]")
+MULTIPLIER = pattern_of("multiplier ct_(ratio|\\d\\d+) (un)?scaled", "倍[數数率]")
 REGISTER = pattern_of(
     "register cumulative cumul accumulated counter totali[sz]er index odometer lifetime today meter_reading",
     "zählerstand meterstand 累[计計積] 指[數数] 表底 讀數 读数 示數",
@@ -103,8 +104,12 @@ EXTREME = pattern_of(
     "maxim máxim massim maksi höchst 最[高大低小] 최대",
 )
 TOTAL = pattern_of("total sum overall all", "gesamt totaal 合[計计] 總 总")
+MAIN_METER = pattern_of(
+    "(main|site)(_meter)? whole_[a-z]+ incomer haupt[a-zä]+ hoofd[a-z]+", "主[電电]?[表錶]"
+)
 SUMMARY = pattern_of(
-    "(sub|grand_)?totals? sum summe summary totaal totale average avg mean max(imum)? min(imum)? count peak",
+    "(sub|grand_)?totals? s[ou]mm?[ae]? summary totaal totale razem yhteensä average avg mean "
+    "max(imum)? min(imum)? count peak",
     "gesamt summe\\b [合總总小日][計计] 總和 平均 最[大高小低] [합소]계",
 )
 # Registers for each tariff period, and phases: parts that add up to the whole.
@@ -117,7 +122,7 @@ PART = pattern_of(
 GENERIC = pattern_of(
     "tariff? [eé]nerg(y|ie|ia|ía|i) power (wirk)?(leistung|arbeit) vermogen puissance poten(cia|za) effekt "
     "activ[ea] real average avg mean consumption usage use demand load electric(ity|al)? interval value "
-    "reading home site in generation verbrauch verbruik consommation consumo [ep](ac)?",
+    "reading home site in gen(eration)? verbrauch verbruik consommation consumo [ep](ac)?",
     "用電量? 需量 功率 平均 [電电][量力能]量? 有[效功効] 使用量? 사용량 전력량?",
 )
 _FILLERS = pattern_of("ac dc el rms per half hour of del")

@@ -11,6 +11,7 @@ TARGETS = {
     "site files": files.site_files,
     "register maps": files.register_maps,
     "study files": files.study_files,
+    "calendars": files.calendars,
     "MQTT commands": commands.over_mqtt,
     "HTTP commands": commands.over_http,
     "InfluxDB replies": influx_replies.replies,

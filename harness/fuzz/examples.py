@@ -29,6 +29,7 @@ METER_FILES = {
     "labelled": _rows(
         "Meter,End,OBIS,Value,Unit", "70001,{end:%F %R},1.5.0,{kw},kW", "70001,{end:%F %R},2.5.0,0,kW"
     ),
+    "prices": _rows("time,price,feed_in_price", "{t:%FT%T%z},0.{kw},0.05"),
     "in parts": _rows("年,月,日,時,分,用電(千度)", "{t:%Y,%m,%d,%H,%M},0.{kw}"),
     "clocks across": _days("單位:kW\n日期," + ",".join(f"{hour}:00" for hour in range(1, 25))),
     "numbers across": _days("Date," + ",".join(f"kWh_{hour}" for hour in range(1, 25))),
@@ -39,6 +40,24 @@ month,contract_kw,peak_kw,partial_kw,saturday_kw,off_peak_kw,peak_kwh,partial_kw
 2025-07,700,650,720,400,500,60000,90000,20000,80000
 114/08,700,640,690,410,480,61000,88000,21000,79000
 Sep 2025,700,705,660,390,470,59000,91000,19000,81000
+"""
+
+CALENDAR = """\
+BEGIN:VCALENDAR
+BEGIN:VEVENT
+SUMMARY:Winter break
+DTSTART;VALUE=DATE:20250120
+DTEND;VALUE=DATE:20250217
+END:VEVENT
+BEGIN:VEVENT
+SUMMARY:Exams
+CATEGORIES:Term,Hall
+DTSTART;TZID=Asia/Taipei:20250609T080000
+DURATION:PT9H
+RRULE:FREQ=WEEKLY;INTERVAL=2;BYDAY=MO,TU;COUNT=6
+EXDATE:20250610T000000Z
+END:VEVENT
+END:VCALENDAR
 """
 
 _SCHEDULE = [[0] * 12 + [1] * 6 + [0] * 6 for _ in range(12)]

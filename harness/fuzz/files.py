@@ -14,14 +14,16 @@ from drivers.modbus.profile import BatteryProfile, MeterProfile
 from ems.cli import ems
 from ems.errors import InputError
 from ems.meterfile import ReadOptions, read_columns, read_meter
+from ems.meterfile.prices import read_price_file
 from ems.site import load_site
+from ems.site.ical import read_entries
 from ems.studies.microgrid.studyfile import StudyFile
 from ems.studies.sizing.studyfile import SizeFile
 from ems.tariff import load_tariff
 from ems.tomlfile import load_toml
 from harness.data import DATA, ROOT
 from harness.fuzz.damage import as_bytes
-from harness.fuzz.examples import METER_FILES, MONTHLY_READINGS, RATE_RECORD
+from harness.fuzz.examples import CALENDAR, METER_FILES, MONTHLY_READINGS, RATE_RECORD
 
 ZONES = [None, None, ZoneInfo("Asia/Taipei"), ZoneInfo("Europe/Berlin")]
 FLAGS = [{"unit": "kWh"}, {"unit": "W"}, {"values": "register"}, {"duplicates": "sum"}, {"stamps": "end"}]
@@ -39,12 +41,16 @@ def meter_files(folder):
         text = damage.text(damage.pick(choose([METER_FILES, real or METER_FILES])))
         form = choose([*["utf-8"] * 12, "utf-16", "big5", "cp932", "xlsx"])
         path.write_bytes(_as_workbook(text) if form == "xlsx" else as_bytes(text, form))
-        read, zone = choose([*[read_meter] * 5, read_columns]), choose(ZONES)
+        read, zone = choose([*[read_meter] * 10, read_columns, read_columns, _read_prices]), choose(ZONES)
         flags = choose([{}, {}, choose(FLAGS)])
         damage.steps.append(f"{read.__name__}, {form}, {zone}, {flags}")
         read(path, zone, ReadOptions(**flags))
 
     yield attempt
+
+
+def _read_prices(path, zone, options):
+    return read_price_file(path, zone or ZONES[-1], options)
 
 
 def _as_workbook(text):
@@ -79,6 +85,17 @@ def tariff_imports(folder):
     def attempt(damage):
         path.write_bytes(damage.json(damage.pick({"a made-up record": RATE_RECORD} | real)))
         bill(path)
+
+    yield attempt
+
+
+@contextmanager
+def calendars(folder):
+    path = folder / "term.ics"
+
+    def attempt(damage):
+        path.write_bytes(as_bytes(damage.text(CALENDAR)))
+        read_entries(path, ZONES[-1])
 
     yield attempt
 

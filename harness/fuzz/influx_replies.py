@@ -54,7 +54,8 @@ def replies(folder):
     with HTTPServer(("127.0.0.1", 0), _Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         site = plain_site(influxdb={"url": f"http://127.0.0.1:{server.server_port}"})
-        with closing(InfluxSource(site)) as source, closing(open_history(site)) as history:
+        source = InfluxSource(site.influxdb, site.metering)
+        with closing(source), closing(open_history(site)) as history:
             readers = {
                 "latest": (lambda: source.latest(NOW), 1),
                 "skew": (lambda: source.skew_s(NOW), 1),

@@ -22,6 +22,9 @@ SAME_LOAD = {
     "Anlage,Length,Seq,Pomiar,UOM": ["4711", "900", np.arange(192) + 500, KWH, "kWh"],
     "Value,Unit,Signal": [KWH, "kWh", np.arange(192) % 17 + 40],
     "Chiller kW,Main kW,Lights kW": [KW * 0.6, KW, KW * 0.4],
+    "Whole building kW,Kitchen kW,Lights kW": [KW, OTHER, OTHER / 2],
+    "use kW,gen kW,Solar kW,Solar+ kW": [KW + OTHER, OTHER, OTHER, OTHER],
+    "Value,_measurement": [KW * 1000, "W"],
     "HVAC load kW,Site load kW": [OTHER, KW],
     "Énergie (kWh),Puissance atteinte (kW)": [KWH, KW],
     "Snitt kW,Mätt kWh": [KW.round(), KWH],
@@ -126,6 +129,11 @@ TOTALS = {
     "at 23:59": (text("time,kWh", iso(STARTS), KWH), lambda day, kwh: f"{day:%F} 23:59,{kwh}", 96),
     "with no time": (text("Date,Time,kWh", *until_24(ENDS), KWH), lambda day, kwh: f"{day:%F},,{kwh}", 96),
     "in words": (text("日期,時間,度", *until_24(ENDS), KWH), lambda day, kwh: f"{day:%F},日計,{kwh}", 96),
+    "that is not their sum": (
+        text("From,To,kWh", iso(STARTS), iso(ENDS), KWH),
+        lambda day, _: f"{day:%F %R},{day + pd.Timedelta(days=1):%F %R},250",
+        96,
+    ),
     "by the hour": (
         text("From,To,kWh", iso(STARTS), iso(ENDS), KWH),
         lambda hour, kwh: f"{hour:%F %R},{hour + pd.Timedelta(hours=1):%F %R},{kwh}",
@@ -157,6 +165,19 @@ def test_production_is_export_where_consumption_gives_way_to_it(read, header, si
     np.testing.assert_allclose(own.net_kw, KW - 4000 * SUN, atol=1e-6)
 
 
+@pytest.mark.parametrize("outflow", ["Export", "Production"])
+def test_a_register_that_stands_still_beside_one_that_runs(read, outflow):
+    times, register = iso(STARTS.append(ENDS[-1:])), np.r_[5000, REGISTER]
+    meter = read(text(f"time,Consumption kWh,{outflow} kWh", times, register, "912.5"))
+    np.testing.assert_allclose(meter.net_kw, KW)
+
+
+def test_the_last_sample_of_a_burst_makes_no_interval_of_its_own(read):
+    burst = pd.date_range(STARTS[-1], ENDS[-1], freq="5s", inclusive="left")
+    kw = np.r_[KW[:-1], np.full(len(burst), KW[-1])]
+    assert_is_the_load(read(text("time,kW", STARTS[:-1].append(burst), kw)))
+
+
 def test_an_inverter_is_blank_at_night_but_a_blank_by_day_is_a_gap(read):
     solar_kw = np.where(SUN > 0, 300 * SUN, np.nan)
     solar_kw[48] = np.nan
@@ -178,6 +199,7 @@ QUESTIONS = {
     "two imports": (text("time,Import A kW,Import B kW,PV kW", iso(STARTS), KW, KW * 2, OTHER), 2),
     "a part above the whole": (text("time,Use kW,Main kW", iso(STARTS), KW, KW * 2), 2),
     "production": (text("time,Usage kW,Production kW", iso(STARTS), KW * (1 - 0.8 * SUN), 900 * SUN), 2),
+    "solar": (text("time,Usage kW,Solar kW", iso(STARTS), np.where(SUN > 0, 20, KW), 900 * SUN), 2),
     "no unit": (text("time,value", iso(STARTS), KW), 4),
     "no unit on a register": (text("time,value", iso(STARTS.append(ENDS[-1:])), np.r_[5000, REGISTER]), 2),
     "a total of unknown kind": (text("time,kW", ["2025-03-01 00:00", *iso(STARTS)], np.r_[70_000, KW]), 1),
@@ -193,7 +215,7 @@ def test_each_flag_that_is_suggested_works(save, question):
     answers = inspect(path).stderr.partition("; give ")[2].split(" or ")
     results = [inspect(path, *shlex.split(answer)) for answer in answers]
     assert [result.exit_code for result in results] == [0] * count
-    if question != "production":
+    if question not in ("production", "solar"):
         assert re.search(rf"Import +{KWH.sum():,.3f} kWh", results[0].stdout)
 
 

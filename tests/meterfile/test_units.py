@@ -13,23 +13,21 @@ TO_KILO = {
     **{"KWH/hh (per half hour)": 1, "Energy (kWh/15min)": 1, "Box 10 kW": 1, "flat_100_kw": 1},
     **{"Block C kW": 1, "Load (avg kW)": 1, "Usage (Library, kWh)": 1, "1-1:1.29.0*255 (kWh)": 1},
     **{"Demand (15 min kW)": 1, "PVkWh": 1, "kW·h": 1, "需量(平均kW)": 1, "Power [W AC]": 1e-3},
+    **{
+        "用電度數(千度)": 1e3,
+        "用電度數(MWh)": 1e3,
+        "度數 Wh": 1e-3,
+        "需要〔万kWh〕": 1e4,
+        "Mains (kWatts)": 1,
+    },
 }
 MARKED = [
     *("kWh x1000", "kW (×10)", "kW*10", "Load_kW_x100", "10x kW", "(1000 kWh)", "1,000 kWh", "'000 kWh"),
     *("kWh ('000)", "kWh (000s)", "10³ kWh", "10^3 kWh", "1e3 kWh", "kWh/100", "(kWh)/1000", "0,01 kW"),
     *("10kW", "kWh (thousands)", "Tsd. kWh", "Mio kWh", "тыс. кВт·ч", "milliers de kWh", "lakh kWh"),
     *("(k kWh)", "kkWh", "MkWh", "daW", "Load (mW)", "毫瓦", "kW/h", "kWh/day", "kW²", "kWh*", "~kW"),
-    *(
-        "5万kW",
-        "kW(万)",
-        "万(kW)",
-        "kW 千",
-        "兆kWh",
-        "Load(–œkW)",
-        "Load \ufffdkW",
-        "(scaled kW)",
-        "需量(×10)",
-    ),
+    *("5万kW", "kW(万)", "万(kW)", "kW 千", "兆kWh", "Load(–œkW)", "Load \ufffdkW", "(scaled kW)"),
+    *("需量(×10)", "load_kw (MW)", "kWh (M)", "(kWh)10倍", "Load (GW)", "Tüketim bin kWh"),
 ]
 
 
@@ -52,6 +50,7 @@ PLACES = {
     "table above": lambda unit, kw: text(f"Punto,Unità,Passo\n4711,{unit},15\nData,Valore", iso(STARTS), kw),
     "column": lambda unit, kw: text("time,Unidad,Valor", iso(STARTS), unit, kw),
     "label": lambda unit, kw: text("time,Kind,Figure", iso(STARTS), f"Active import ({unit})", kw),
+    "footnote": lambda unit, kw: text("time,value", iso(STARTS), kw) + f"Unit: {unit}",
     "corner": lambda unit, kw: text(
         f"Date ({unit})," + ",".join(CLOCKS), ["2025-03-01", "2025-03-02"], *kw.reshape(2, 96).T
     ),
@@ -66,9 +65,21 @@ def test_a_unit_and_its_marks_count_wherever_they_stand(read, place):
         read(PLACES[place]("kW x10", KW / 10))
 
 
-def test_a_factor_in_a_title_puts_a_plain_header_in_doubt(read):
+@pytest.mark.parametrize(
+    "content",
+    [
+        text("All figures in thousands\ntime,kWh", iso(STARTS), KWH / 1000),
+        text("単位：千kWh\ntime,kWh", iso(STARTS), KWH / 1000),
+        text("time,kWh", iso(STARTS), KWH / 1000) + "All figures in thousands",
+        text("time,Value,Unit", iso(STARTS), KWH / 1000, "1000 kWh"),
+        text("time,Usage kWh,Unit", iso(STARTS), KWH / 1000, "千kWh"),
+    ],
+    ids=["title", "numeral in a title", "footnote", "column", "numeral in a column"],
+)
+def test_a_factor_elsewhere_puts_the_header_in_doubt(read, content):
     with pytest.raises(InputError, match="--multiplier"):
-        read(text("All figures in thousands\ntime,kWh", iso(STARTS), KWH))
+        read(content)
+    assert_is_the_load(read(content, unit="kWh", multiplier=1000))
 
 
 def test_a_marked_unit_is_never_assumed_to_be_kw(save):

@@ -64,10 +64,11 @@ def _settle_what_was_consumed(power_kw: Powers, table: Table, channels: Channels
     is_import: bool | None = False
     if not table.options.generation_columns or Role.EXPORT in power_kw:
         is_import = is_often_idle(load_kw, pv_kw)
-    is_plainly_own = table.options.generation_columns or any(SOLAR.search(words_of(name)) for name in names)
-    if not (is_import or is_plainly_own or Role.EXPORT in power_kw):
+    if not (is_import or table.options.generation_columns or Role.EXPORT in power_kw or names == ("pv_kw",)):
         is_import = is_export(load_kw, pv_kw)
-        if is_import is False:
+        if any(SOLAR.search(words_of(name)) for name in names):  # seldom export, though a retailer's may be
+            is_import = None if is_import else False
+        elif is_import is False:
             reading = "is taken off the load, as the site's own generation"
             table.account.warn(f"{listed(names)} {reading}; if it is export, give --export-column.")
     if is_import is None:

@@ -8,7 +8,7 @@ from ems.meterfile.notes import listed, quoted
 from ems.meterfile.table.cells import sample
 from ems.meterfile.table.numbers import suffix_of
 from ems.meterfile.table.table import Table
-from ems.meterfile.units import UNITS, Unit, has_unknown_mark, mentions_unit, names_a_factor, unit_of
+from ems.meterfile.units import UNITS, Unit, has_unknown_mark, is_scaled, mentions_unit, unit_of
 from ems.meterfile.vocabulary import UNIT, words_of
 
 _OF_THE_COLUMNS = re.compile(r"(?i)\bin\b|^\D*$|[(（\[]\D{1,4}[)）\]]\D*$")
@@ -26,7 +26,12 @@ def stated_unit(table: Table, name: str) -> Unit | None:
 def marked_text(table: Table, name: str) -> str | None:
     """A text that puts the column's unit in doubt."""
     own = _own_texts(table, name)
-    doubts = names_a_factor if any(map(mentions_unit, own)) else has_unknown_mark
+
+    def doubts(title: str) -> bool:
+        if not any(map(mentions_unit, own)):
+            return has_unknown_mark(title)
+        return is_scaled(title) and unit_of(title) not in filter(None, map(unit_of, own))
+
     return next(filter(has_unknown_mark, own), None) or next(filter(doubts, _unit_titles(table)), None)
 
 

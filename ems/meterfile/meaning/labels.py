@@ -15,7 +15,7 @@ from ems.meterfile.table.file_rows import check_size
 from ems.meterfile.table.numbers import is_missing
 from ems.meterfile.table.table import Table
 from ems.meterfile.time.time_columns import TimeColumns
-from ems.meterfile.units import is_only_a_unit, mentions_unit, unit_of
+from ems.meterfile.units import is_only_a_unit, is_scaled, mentions_unit, unit_of
 from ems.meterfile.vocabulary import UNIT, VALUE, Role, role_of, words_of
 
 MOST_LABEL_COLUMNS = 12
@@ -25,8 +25,7 @@ def apply_labels(table: Table, times: TimeColumns) -> Table:
     """Gives a column to each series, such as import and export, or one meter after another."""
     others = [name for name in table.names if name not in times.kinds]
     figures = [name for name in others if is_figure(table, name)]
-    texts = [name for name in others if not table.holds_numbers(name)]
-    describing = [name for name in texts if _describes_units(table, name)]
+    describing = [name for name in others if name not in figures and _describes_units(table, name)]
     # Channels may be numbered.
     numbered = [name for name in figures if len(figures) > 1 and _may_number_series(table, name)]
     labels = _label_columns(
@@ -66,13 +65,17 @@ def _describes_units(table: Table, name: str) -> bool:
     texts = [text for text in sample(table.text(name), 30) if not is_missing(text)]
     if re.fullmatch(rf"\w*(?:{UNIT.pattern})( of measure\w*)?( column \d+)?", words_of(name)):
         return bool(texts)
+    if "measurement" in words_of(name) and "W" in texts:
+        return True
     is_an_amount = re.compile(r"(?i)\d ?[km]?wh?\b| w$|^w\b").search  # 'Tariff over 50 kW', 'Main St W'
     return any(mentions_unit(text) and "/" not in text and not is_an_amount(text) for text in texts)
 
 
 def _with_unit(table: Table, column: str, name: str, describing: list[str], rows: Ints | slice) -> str:
     """Adds what the nearest column of units says; one that follows the figures comes first."""
-    if mentions_unit(name) or not describing:
+    if mentions_unit(name):
+        describing = [each for each in describing if any(map(is_scaled, table.text(each)[rows][:1]))]
+    if not describing:
         return name
     place = table.names.index
     nearest = min(

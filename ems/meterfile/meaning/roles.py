@@ -13,6 +13,7 @@ from ems.meterfile.units import without_unit
 from ems.meterfile.vocabulary import (
     EXTREME,
     GENERIC,
+    MAIN_METER,
     MULTIPLIER,
     PART,
     TOTAL,
@@ -168,6 +169,7 @@ def _narrow(
     if role in (Role.PV, Role.WIND) and len({re.sub(r"\d+", "0", name) for name in names}) == 1:
         return names
     plain = [name for name in wholes if not _stem(name) and role_of(name) is not Role.UNSTATED]
+    plain += [name for name in wholes if MAIN_METER.fullmatch(without_unit(words_of(name)))]
     for totals in ([name for name in wholes if TOTAL.search(words_of(name))], comparison.sums(names)):
         if len(totals) == 1:
             return totals

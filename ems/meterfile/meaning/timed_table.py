@@ -66,7 +66,7 @@ class TimedTable:
         stamps, values = read_stamps(table, times), table.numbers(main_column)
         if (totals := find_totals(stamps, values)).any():
             rows, first = counted(totals.sum(), "row"), table.lines[totals][0]
-            table.account.warn(f"Left out {rows} with the sum of other rows, the first on line {first}.")
+            table.account.warn(f"Left out {rows} with a total of other rows, the first on line {first}.")
             table, values = table.take(~totals), values[~totals]
             stamps = read_stamps(table, times)
         refuse_blank_times(table, times.names)
@@ -125,6 +125,8 @@ class TimedTable:
     def _is_register(self, name: str, readings: Floats, unit: Unit) -> bool:
         if not unit.is_energy or self.table.options.values:
             return unit.is_energy and self.table.options.values == "register"
+        if self.register_names and np.fmin.reduce(readings) == np.fmax.reduce(readings) > 0:
+            return True  # such as the export register in a dull week
         if (verdict := registers.is_register(name, readings)) is None:
             cause = f"column {quoted(name)} may be a running register or each interval's energy"
             raise self.table.ask(None, cause, [{"values": "register"}, {"values": "interval"}])

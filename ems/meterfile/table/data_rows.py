@@ -22,6 +22,7 @@ from ems.meterfile.units import unit_of
 from ems.meterfile.vocabulary import SUMMARY, words_of
 
 _BLOCK_ROWS = 200  # few enough that the garbage collector doesn't keep revisiting them
+_MOST_FOOTNOTES = 20
 
 
 def read_table(path: Path, options: ReadOptions = NO_OPTIONS) -> Table:
@@ -101,6 +102,9 @@ def _data_rows(table: Table, heading: Heading) -> Table:
         )
     if not keep.any():
         raise table.error(None, "no rows of data")
+    # A footnote may give the unit, as a title may.
+    remarks = ([cells[row] for cells in columns if cells[row]] for row in asides[-_MOST_FOOTNOTES:])
+    table = replace(table, titles=[*table.titles, *(texts[0] for texts in remarks if len(texts) == 1)])
     return table if keep.all() else table.take(keep)
 
 

@@ -32,7 +32,7 @@ class Stamps:
     are_ends: bool | None
     """None where nothing says which end of its interval a stamp marks."""
     length_s: Floats | None
-    """Of each interval, where the file gives both its ends."""
+    """Of each interval, where the file gives both its ends. Any whole number of days counts as one."""
 
 
 def read_stamps(table: Table, columns: TimeColumns) -> Stamps:
@@ -58,15 +58,21 @@ def read_stamps(table: Table, columns: TimeColumns) -> Stamps:
         )
     if table.options.stamps:
         are_ends = table.options.stamps == "end"
-    length_s = None
-    if (
-        columns.end
-        and columns.kinds[columns.end] in (Kind.STAMP, Kind.CLOCK)
-        and all(table.text(columns.end))
-    ):
-        with table.reading(columns.end):
-            length_s = (np.nan_to_num(parse_times(table.text(columns.end)).seconds) - seconds) % DAY_S
-    return Stamps(wall_s, offset_s, table.options.file_zone or _stated_zone(table, names), are_ends, length_s)
+    zone = table.options.file_zone or _stated_zone(table, names)
+    return Stamps(wall_s, offset_s, zone, are_ends, _lengths_s(table, columns, seconds))
+
+
+def _lengths_s(table: Table, columns: TimeColumns, start_s: Floats) -> Floats | None:
+    end = columns.end
+    if not end or columns.kinds[end] not in (Kind.STAMP, Kind.CLOCK) or not all(table.text(end)):
+        return None
+    with table.reading(end):
+        ends = parse_times(table.text(end))
+        length_s = (np.nan_to_num(ends.seconds) - start_s) % DAY_S
+        if columns.kinds[end] is Kind.STAMP and (is_round := length_s == 0).any():
+            dates = parse_times(table.text(columns.names[0])).fields
+            length_s[is_round & (dates != ends.fields).any(axis=0)] = DAY_S
+    return length_s
 
 
 def refuse_blank_times(table: Table, names: tuple[str, ...]) -> None:

@@ -15,13 +15,13 @@ FEWEST_IN_A_DAY = 8
 
 
 def find_totals(stamps: Stamps, values: Floats) -> Bools:
-    """A total is the sum of the other rows of its day, or of those between its own start and end."""
+    """A total spans whole days, or is the sum of the other rows of its day or of its own span."""
     values = np.abs(np.nan_to_num(values))
-    is_total = np.zeros(len(values), bool)
-    if not values.any():
-        return is_total
     length_s = np.zeros(len(values)) if stamps.length_s is None else stamps.length_s
     is_long = length_s > 1.5 * np.median(length_s)
+    is_total = is_long & (length_s == DAY_S)
+    if not values.any():
+        return is_total
     if not len(large := np.flatnonzero((values > 2 * np.median(values[values > 0])) | is_long)):
         return is_total
     order = np.lexsort((values, stamps.wall_s))

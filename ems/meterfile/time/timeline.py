@@ -75,7 +75,9 @@ def build_timeline(table: Table, stamps: Stamps, absolute: AbsoluteTimes, are_sa
         )
     else:
         held_s = min(3600, max(1.5 * step_s, 2 * np.quantile(np.diff(times_s), 0.9) - step_s))
-        length_s = np.where(spacing_s <= held_s, spacing_s, step_s).astype(float)
+        # The last sample of a quick burst holds no longer than the others did.
+        pace_s = np.roll(spacing_s, -1 if are_ends else 1)
+        length_s = np.select([spacing_s <= held_s, pace_s < JITTER * step_s], [spacing_s, pace_s], step_s)
         table.account.warn(
             f"The rows are unevenly spaced, and are averaged over steps of {spell_step(step_s)}."
         )
