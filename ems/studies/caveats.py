@@ -13,11 +13,12 @@ ENOUGH_OF_A_YEAR = 0.9
 
 
 def says_it_is_synthetic(path: Path) -> bool:
-    """By a comment on its first line, as `ems sample` writes and a spreadsheet keeps."""
+    """By a comment at its top, as `ems sample` writes and a spreadsheet keeps."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return bool(re.match(rb"\W*#[ a]*synthetic", file.readline(200), re.IGNORECASE))
+        top = file.read(500).replace(b"\0", b"")  # UTF-16 then reads as ASCII
+    return bool(re.search(rb"^\W*#[ a]*synthetic", top, re.IGNORECASE | re.MULTILINE))
 
 
 def default_tariff_caveat(why: str) -> Caveat:

@@ -84,7 +84,7 @@ def _headline(study: GridStudy) -> str:
 def _verdict(purchase: Purchase, spec: GridConnected) -> str:
     if purchase.payback_years is None:
         return "At these prices it never pays back."
-    text, life = f"At these prices it pays back in {_payback(purchase)}", f"its life of {spec.years:g}"
+    text, life = f"At these prices it pays back in {_payback(purchase)}", f"its life of {spec.years:g} years"
     if purchase.payback_years > spec.years:
         return f"{text}, which is longer than {life}."
     if purchase.gain <= 0:

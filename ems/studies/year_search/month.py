@@ -38,11 +38,11 @@ class Month:
         times = self._times[::windows_a_bin]
         self._periods = np.unique(schedule.demand_period)  # a season may lack some
         self.label = unaided.month.label
-        by_bin = (
+        bin_kw, buy, sell = (
             self._in_bins(each).mean(axis=-1)
             for each in (self._net_kw, schedule.buy_per_kwh, schedule.sell_per_kwh)
         )
-        self.problem = Problem(plant.battery, 0, STEP_H * windows_a_bin, *by_bin, grid=plant.grid)
+        self.problem = Problem(plant.battery, 0, STEP_H * windows_a_bin, bin_kw, buy, sell, grid=plant.grid)
         self.packing = MonthPacking(self.problem, (times.hour + times.minute / 60).to_numpy())
         self.peak_kw = max(float(self._net_kw.max()), 0)
         self.range_kw = min(self.peak_kw, plant.battery.power_kw)

@@ -80,7 +80,7 @@ def _most_telling_day(trace: pd.DataFrame) -> pd.Timestamp:
     overflow_kw, battery_kw = (known["net_kw"] - known["cap_kw"]).clip(lower=0), known["battery_kw"]
     moves_kw = pd.concat([overflow_kw, battery_kw - overflow_kw, -battery_kw], axis=1).clip(lower=0)
     daily = moves_kw.groupby(pd.DatetimeIndex(known.index).date).transform("sum")
-    return pd.Timestamp((daily + 1).prod(axis=1).idxmax())
+    return pd.DatetimeIndex(known.index)[int(np.argmax((daily + 1).prod(axis=1)))]
 
 
 def _bins_chart(plan: YearPlan, study: ContractStudy) -> Chart:

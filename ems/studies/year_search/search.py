@@ -81,7 +81,9 @@ def search_year(
 def _months(load: Load, plant: Plant, window_kw: pd.Series) -> list[Month]:
     tariff, months = plant.tariff, []
     unaided = {each.month.key: each for each in load.usage_of(load.net_kw, tariff).months}
-    for key, net_kw in window_kw.groupby(tariff.schedule(pd.DatetimeIndex(window_kw.index)).month):
+    keys = tariff.schedule(pd.DatetimeIndex(window_kw.index)).month
+    for key in np.unique(keys).tolist():
+        net_kw = window_kw[keys == key]
         # A row of hourly data is one bin, or its mean would hide the losses of turning within the hour.
         size = max(round(load.step_hours / STEP_H), 1)
         if len(net_kw) % size or np.ptp(net_kw.to_numpy().reshape(-1, size), axis=1).any():

@@ -13,9 +13,12 @@ from ems.plant import Plant
 from ems.simulation.loads import synthetic_load
 from ems.studies.contract.cheapest import offer
 from ems.studies.load import Load
+from ems.studies.year_search.month import Month
 from ems.studies.year_search.packing import MonthPacking
 from ems.studies.year_search.search import search_year
 from ems.tariff import Contract, load_tariff
+from ems.tariff.usage import measure
+from tests.tariff.loads import flat
 
 ZONE = ZoneInfo("Asia/Taipei")
 FORTNIGHT = ("--sample", "--from", "2025-09-24", "--to", "2025-10-07", "--foresight")
@@ -108,14 +111,16 @@ def test_a_ceiling_is_kept_or_said_to_be_out_of_reach(ems, meter, tmp_path, meth
     )
     ems(*flags, 345, "--out", "trace.csv")
     assert pd.read_csv(tmp_path / "trace.csv")["grid_kw"].max() <= 345.001
-    assert "Warning: No plan was found that keeps under" in ems(*flags, 200).stderr
+    assert "Warning: No plan was found that keeps under" in ems(*flags, 200, "--to", "2025-07-28").stderr
 
 
 def test_a_method_needs_foresight(ems, meter):
     assert "go with --foresight" in ems.refusal("contract", meter, "--method", "ssa")
 
 
-def test_a_period_that_the_season_lacks_does_not_lift_the_caps(ems, meter):
-    meter.write_text(meter.read_text().replace("2025/07/", "2025/01/").replace("2025/08/", "2025/02/"))
-    flags = ("--tariff", "taipower-3stage", "--to", "2025-01-31", "--foresight", "--method", "ssa")
-    assert ems.json("contract", meter, *flags)["search"]["share_of_exact"] > 0.95
+def test_a_period_that_the_season_lacks_does_not_lift_the_caps():
+    net_kw, tariff = flat(300, "2025-01-06", "2025-01-07"), load_tariff("taipower-3stage")
+    (usage,) = measure(net_kw, tariff).months
+    month = Month(Plant(ZONE, tariff, Contract()), usage, net_kw, tariff.schedule(net_kw.index), 1)
+    partial_only = Contract(partial_kw=400).kw(tariff.contract_kinds)
+    assert (month.caps_kw(partial_only[None], np.array([350.0])) == 400).all()
