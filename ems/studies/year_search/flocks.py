@@ -18,8 +18,8 @@ from ems.studies.year_search.month import Month, Packed
 from ems.tariff.contract import QUIET_KINDS
 from ems.tariff.usage import Usage
 
-MONTH_BUDGET = Budget(population=12, evaluations=120)
-YEAR_BUDGET = Budget(population=10, evaluations=80)
+MONTH_BUDGET = Budget(population=10, evaluations=70)
+YEAR_BUDGET = Budget(population=8, evaluations=40)
 REBILLING_BUDGET = Budget(population=60, evaluations=1800)
 FIRST_CONTRACT_SHARE = 0.3
 """Of the mean load: so low that the first round learns how far each month's peak can come down."""
