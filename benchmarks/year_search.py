@@ -47,19 +47,20 @@ def main() -> None:
     parser.add_argument("sites", nargs="*", default=sorted(path.stem for path in DATA.glob("sites/*.csv")))
     parser.add_argument("--tariff", default="ncue-2020")
     parser.add_argument("--all-contract-kinds", action="store_true")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--method", choices=METHODS, help="Default: each.")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--hourly", action="store_true")
     parser.add_argument("--ceiling", type=float, help="On import, as a share of the site's own peak.")
     flags = parser.parse_args()
     tariff = load_tariff(flags.tariff)
     plant = Plant(ZONE, tariff.with_all_contracts() if flags.all_contract_kinds else tariff, Contract())
+    methods = [flags.method] if flags.method else list(METHODS)
     print("| Site | Method | Worst, % of the exact saving | Median | Peak, kW | Exact peak | CPU s a run |")
     print("|---" * 7 + "|")
     for site in flags.sites:
         load = last_year(site, flags.hourly)
         ceiling_kw = flags.ceiling and flags.ceiling * load.studied(load.net_kw).max()
-        measure(load, Foresee(ceiling_kw=ceiling_kw).to_plan_for(plant), flags.methods, flags.seeds)
+        measure(load, Foresee(ceiling_kw=ceiling_kw).to_plan_for(plant), methods, flags.seeds)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,12 @@ class Pieces:
         self.windows = pd.to_datetime(window_s, unit="s", utc=True).tz_convert(pd.DatetimeIndex(rows).tz)
         self._first_piece = np.searchsorted(self.window, np.arange(len(window_s) + 1)).tolist()
 
+    @property
+    def windows_a_row(self) -> int:
+        """Above 1 only if every row is so many whole windows, as with hourly data."""
+        counts = np.bincount(self.row)
+        return int(counts[0]) if (self.length_s == STEP_S).all() and not np.ptp(counts) else 1
+
     def of_window(self, window: int) -> range:
         return range(self._first_piece[window], self._first_piece[window + 1])
 

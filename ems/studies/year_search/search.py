@@ -9,7 +9,6 @@ import pandas as pd
 from ems.arrays import Floats
 from ems.plant import Plant
 from ems.progress import Progress, quietly
-from ems.steps import STEP_H
 from ems.studies.load import Load
 from ems.studies.pieces import Pieces
 from ems.studies.year_search.flocks import Flocks
@@ -56,7 +55,7 @@ def search_year(
     net_kw = load.studied(load.net_kw)
     pieces = Pieces(net_kw.index, net_kw.index)
     window_kw = pd.Series(pieces.window_means(net_kw), pieces.windows)
-    months = _months(load, plant, window_kw.dropna())
+    months = _months(load, plant, window_kw.dropna(), pieces.windows_a_row)
     flocks = Flocks(months, plant, method, seed)
     for done, reach in enumerate(REACHES):
         flocks.move_months(reach)
@@ -78,14 +77,14 @@ def search_year(
     return YearPlan(method, seed, contract, trace, labels, lowest_kw, flocks.curves, *history)
 
 
-def _months(load: Load, plant: Plant, window_kw: pd.Series) -> list[Month]:
+def _months(load: Load, plant: Plant, window_kw: pd.Series, windows_a_row: int) -> list[Month]:
     tariff, months = plant.tariff, []
     unaided = {each.month.key: each for each in load.usage_of(load.net_kw, tariff).months}
     keys = tariff.schedule(pd.DatetimeIndex(window_kw.index)).month
     for key in np.unique(keys).tolist():
         net_kw = window_kw[keys == key]
         # A row of hourly data is one bin, or its mean would hide the losses of turning within the hour.
-        size = max(round(load.step_hours / STEP_H), 1)
+        size = windows_a_row
         if len(net_kw) % size or np.ptp(net_kw.to_numpy().reshape(-1, size), axis=1).any():
             size = 1
         schedule = tariff.schedule(pd.DatetimeIndex(net_kw.index), load.prices)
