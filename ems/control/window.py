@@ -156,8 +156,8 @@ class WindowMeter:
         """The same for a long window's earlier quarter hours, each asked for by its start."""
         tally = self.tally
         count = int(self._into_window_s(tally.start_s) // STEP_S) if self.length_s > STEP_S else 0
-        known_kw = [kw for back in range(count) if (kw := import_kw(tally.start_s - (back + 1) * STEP_S))]
-        if count and len(known_kw) == count:
+        imports_kw = (import_kw(tally.start_s - (back + 1) * STEP_S) for back in range(count))
+        if count and len(known_kw := [kw for kw in imports_kw if kw is not None]) == count:
             tally.carried_kws = tally.carried_measured_kws = sum(known_kw) * STEP_S
 
     def add(self, now_s: float, powers: Powers, gap_s: float = GAP_S) -> Metered | None:

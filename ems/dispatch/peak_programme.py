@@ -47,7 +47,7 @@ def add_monthly_charges(
         for charge in (each for each in of_month if not each.daily):
             billed = _add_charge(model, charge, highest[row_of[key]][None])
             if charge.ratchet:
-                before = [row_of[each] for each in charge.ratchet.months_before(key) if each in row_of]
+                before = [row_of[each] for each in charge.ratchet.unlisted_before(key) if each in row_of]
                 _keep_above(model, billed, highest[before][:, charge.periods], charge.ratchet.percent / 100)
 
 

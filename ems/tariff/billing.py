@@ -178,9 +178,9 @@ def _ratchet_notes(months: Sequence[MonthUsage], tariff: Tariff) -> list[str]:
     ratchets = [demand.ratchet for demand in tariff.spec.demand if demand.ratchet]
     unsure = sum(
         any(
-            key not in usage.earlier_peaks_kw and ratchet.listed_kw(key) is None
+            key not in usage.earlier_peaks_kw
             for ratchet in ratchets
-            for key in ratchet.months_before(usage.month.key)
+            for key in ratchet.unlisted_before(usage.month.key)
         )
         for usage in months
     )

@@ -26,7 +26,7 @@ class Ratchet(Table):
     set_in: tuple[CalendarMonth, ...] = Field(default=tuple(range(1, 13)), min_length=1)
     """The months of the year whose peaks count."""
     earlier_kw: dict[MonthLabel, Annotated[float, Field(ge=0, le=1e9)]] = Field(default_factory=dict)
-    """Peaks from the site's bills, for months that its data lacks."""
+    """Peaks from the site's bills. They stand in place of any that the data shows."""
 
     def is_set_in(self, key: int) -> bool:
         return key % 12 + 1 in self.set_in
@@ -34,6 +34,9 @@ class Ratchet(Table):
     def months_before(self, key: int) -> list[int]:
         """Those whose peaks a month is billed on."""
         return [each for each in range(key - self.months, key) if self.is_set_in(each)]
+
+    def unlisted_before(self, key: int) -> list[int]:
+        return [each for each in self.months_before(key) if self.listed_kw(each) is None]
 
     def listed_kw(self, key: int) -> float | None:
         return self.earlier_kw.get(f"{key // 12:04}-{key % 12 + 1:02}")
@@ -85,9 +88,8 @@ class Charge:
         """With the floor that the ratchet sets for the month `key`."""
         if self.ratchet is None:
             return self
-        months = self.ratchet.months_before(key)
-        peaks_kw = [self.ratchet.listed_kw(each) or 0.0 for each in months]
-        if known := [earlier[each] for each in months if each in earlier]:
+        peaks_kw = [self.ratchet.listed_kw(each) or 0.0 for each in self.ratchet.months_before(key)]
+        if known := [earlier[each] for each in self.ratchet.unlisted_before(key) if each in earlier]:
             peaks_kw.append(float(self.peak_kw(np.array(known)).max()))
         return self.at_least(max(peaks_kw, default=0) * self.ratchet.percent / 100)
 

@@ -1,7 +1,9 @@
 """What the meter reader writes down for a month: all that a bill needs, whatever the contract."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from ems.arrays import Floats, Ints
 from ems.tariff.calendar import BillingMonth
@@ -46,3 +48,21 @@ class MonthUsage:
     paid_out: float = 0
     """For credit that is left when the year is settled."""
     short_of_yearly_minimum: float = 0
+
+    def to_months_end(self) -> Self:
+        """Before `settle`: the whole month, if the rest is like what is known and sets no higher peak."""
+        sums = (
+            "import_kwh",
+            "energy",
+            "export_kwh",
+            "export_earnings",
+            "energy_by_period",
+            "export_kwh_by_period",
+        )
+        whole = {name: part / self.coverage for name in sums if (part := getattr(self, name)) is not None}
+        if self.quarters:
+            whole["quarters"] = self.quarters._replace(import_kwh=self.quarters.import_kwh / self.coverage)
+        if self.daily_peaks_kw is not None:
+            days = (self.month.end.date() - self.month.start.date()).days
+            whole["daily_peaks_kw"] = np.resize(self.daily_peaks_kw, (days, len(self.peaks_kw)))
+        return replace(self, **whole)

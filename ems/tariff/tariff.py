@@ -56,6 +56,9 @@ class Tariff:
         """Kinds of contract that `with_all_contracts` would add."""
         self.ratchet_months = max((each.ratchet.months for each in spec.demand if each.ratchet), default=0)
         """How far back a bill looks for peaks."""
+        has_a_year = spec.net_metering is not None or self.rates.amounts["minimum_per_year"].any()
+        self.months_remembered = max(self.ratchet_months, 12 if has_a_year else 0)
+        """The same for credits and a yearly minimum too."""
         self.has_daily_demand = any(demand.per == "day" for demand in spec.demand)
         self._with_optional_contracts = with_optional_contracts
         self._month_terms: dict[int, MonthTerms] = {}

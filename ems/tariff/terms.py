@@ -60,14 +60,15 @@ class DemandTerms:
         over_kw[..., 1:] = highest_kw[..., 1:] - highest_kw[..., :-1]
         return over_kw
 
-    def paid_kw(self, peaks_kw: Floats) -> Floats:
+    def paid_kw(self, peaks_kw: Floats, today_kw: Floats | None = None) -> Floats:
         """After these peaks, the import that adds nothing to the bill; infinite where none would."""
         over_kw = self.overshoot_kw(peaks_kw)
         if self.cascades:
             over_kw = np.maximum.accumulate(over_kw)
         paid_kw = np.where(self.excess_per_kw > 0, self.limits_kw + over_kw, np.inf)
         for charge in self.charges:
-            paid_kw[charge.periods] = np.minimum(paid_kw[charge.periods], charge.paid_kw(peaks_kw))
+            own_kw = today_kw if charge.daily and today_kw is not None else peaks_kw
+            paid_kw[charge.periods] = np.minimum(paid_kw[charge.periods], charge.paid_kw(own_kw))
         return paid_kw
 
     def marginal_cost(self, peaks_kw: Floats) -> Floats:

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats
+from ems.daemon.accounts.earlier_months import EarlierMonths
 from ems.daemon.accounts.month_peaks import PeakLedger
-from ems.daemon.accounts.savings import Savings, Terms, work_out_savings
+from ems.daemon.accounts.savings import Savings, Terms, savings_of
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.state.database import StateDatabase
 from ems.daemon.state.rows import MonthRow, WindowRow
@@ -30,8 +30,8 @@ class _Copy:
     label: str
     peaks: tuple[Peak, ...]
     times: pd.DatetimeIndex
-    grid_kw: Floats
-    net_kw: Floats
+    powers_kw: dict[str, Floats]
+    earlier: EarlierMonths
     rows: dict[int, WindowRow]
     last_day: list[WindowRow]
     prices: pd.DataFrame | None
@@ -83,13 +83,13 @@ class BillSoFar:
                 strict=True,
             )
         )
-        grid_kw, net_kw = month.grid_kw.copy(), month.net_kw.copy()
+        powers_kw = {"grid_kw": month.grid_kw, "net_kw": month.net_kw, "demand_kw": month.metered_kw}
         books = _Copy(
             month.month.label,
             peaks,
             month.times,
-            grid_kw,
-            net_kw,
+            {name: each.copy() for name, each in powers_kw.items()},
+            ledger.earlier,
             ledger.rows.copy(),
             ledger.last_day(now_s),
             prices,
@@ -107,20 +107,16 @@ class BillSoFar:
         return self._month(books), self._past(books)
 
     def _month(self, books: _Copy) -> Month:
-        """The projection carries on the mean cost of energy so far, and assumes no higher peak."""
         rows = (books.rows.get(int(time_s)) for time_s in books.times.as_unit("s").astype("int64"))
-        columns = {"grid_kw": books.grid_kw, "net_kw": books.net_kw, "soc": [row and row.soc for row in rows]}
-        own_contract, peaks_kw = self._terms.contract_without_battery, [peak.grid_kw for peak in books.peaks]
-        windows = pd.DataFrame(columns, books.times, dtype=float)
-        savings = work_out_savings(self._plant, own_contract, windows, np.array(peaks_kw), books.prices)
-        month, known = (
-            month_of(books.label, books.peaks, savings, self._plant, own_contract),
-            np.isfinite(books.grid_kw),
+        windows = pd.DataFrame(
+            books.powers_kw | {"soc": [row and row.soc for row in rows]}, books.times, dtype=float
         )
-        if savings is None or known.sum() < PROJECT_FROM:
+        own_contract = self._terms.contract_without_battery
+        savings = savings_of(self._plant, own_contract, windows, books.prices, books.earlier)
+        month = month_of(books.label, books.peaks, savings, self._plant, own_contract)
+        if savings is None or windows["grid_kw"].count() < PROJECT_FROM:
             return month
-        energy = savings.bill.energy - abs(savings.bill.export_credit or 0)
-        return replace(month, bill_projected=savings.bill.total + energy * (1 / known.mean() - 1))
+        return replace(month, bill_projected=savings.projected_total)
 
     def _past(self, books: _Copy) -> tuple[ClosedWindow, ...]:
         if not books.last_day:

@@ -11,6 +11,7 @@ from ems.control.alarms import Fault, Faults
 from ems.control.warning import TOLERANCE
 from ems.control.window import Metered, Powers, Tally, WindowMeter, window_start_s
 from ems.daemon.accounts.battery_wear import BatteryWear
+from ems.daemon.accounts.earlier_months import EarlierMonths
 from ems.daemon.accounts.hindrance import HindranceWatch
 from ems.daemon.accounts.month_peaks import Origin, PeakLedger
 from ems.daemon.accounts.recall import Recall
@@ -18,6 +19,7 @@ from ems.daemon.operator.audit_trail import AuditTrail
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.runtime.ports import Ports
 from ems.daemon.state.database import StateDatabase
+from ems.daemon.state.reading import read_state
 from ems.daemon.state.rows import Stored, WindowRow
 from ems.language import say
 from ems.plant import Plant
@@ -43,7 +45,8 @@ class Bookkeeper:
         dry_run: bool,
     ) -> None:
         self._ports, self._lanes, self._database, self._audit = ports, lanes, database, audit
-        self._clock = lanes.clock
+        self._plant, self._clock = plant, lanes.clock
+        self._earlier, self._earlier_as_of = Errand(lanes, "disk", PATIENCE_S, PATIENCE_S), (0, 0, 0)
         self._state, self._samples, self._backlog = (Errand(lanes, "disk", PATIENCE_S) for _ in range(3))
         self._records = Errand(lanes, "records", PATIENCE_S)
         self._saved_s = self._flushed_s = self._rebuilt_s = -math.inf
@@ -90,11 +93,14 @@ class Bookkeeper:
         self._recall.keep(closed)
         if is_open.any() and not self.ledger.is_tainted(window_start_s(end_s)):
             _mend(meter, windows.iloc[-1], end_s)
+        meter.mend_earlier(self.ledger.import_kw)
         return closed
 
     def advance(self, now: datetime, meter: WindowMeter) -> None:
         monotonic_s = self._clock.monotonic()
         self._recall.advance()
+        self.ledger.follow_the_day(now.timestamp())
+        self._read_earlier_months()
         if monotonic_s - self._saved_s >= SAVE_EVERY_S:
             self._saved_s = monotonic_s
             self._put_open_window(meter)
@@ -132,6 +138,24 @@ class Bookkeeper:
             Errand(self._lanes, lane, PATIENCE_S).attempt(write)
             if close:
                 self._lanes.run(lane, close)
+
+    def _read_earlier_months(self) -> None:
+        """Each day, and when history has added to them."""
+        key = self.ledger.month.month.key
+        as_of = key, self.ledger.today, self._recall.spans_written
+        if not self._plant.tariff.months_remembered or as_of == self._earlier_as_of:
+            return
+
+        def read() -> EarlierMonths:
+            self._database.try_to_flush()
+            with read_state(self._database.folder) as state:
+                return EarlierMonths.of(self._plant, key, state.windows)
+
+        def take(earlier: EarlierMonths) -> None:
+            self._earlier_as_of = as_of
+            self.ledger.take_earlier(earlier)
+
+        self._earlier.attempt(read, take)
 
     def _put_open_window(self, meter: WindowMeter) -> None:
         self._database.put_fact("alive_s", self._clock.time())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from datetime import datetime
 from enum import StrEnum
 
 import numpy as np
@@ -10,11 +11,13 @@ import pandas as pd
 from ems.arrays import Floats
 from ems.control.peaks import MonthPeaks
 from ems.control.window import TRUSTED_COVERAGE, Metered
+from ems.daemon.accounts.earlier_months import EarlierMonths
 from ems.daemon.state.reading import RECENT_WINDOWS
 from ems.daemon.state.rows import WindowRow
-from ems.planner.account import Account
+from ems.planner.account import UNCHARGED_KW
 from ems.plant import Plant
 from ems.steps import STEP_S
+from ems.tariff.peak_book import Peaks
 
 
 class Origin(StrEnum):
@@ -40,18 +43,28 @@ class PeakLedger:
         self.lost_before_s = 0.0
         """Until then, a missing row doesn't show that the daemon was off and the battery idle."""
         self.revision = 0
+        self.earlier = EarlierMonths()
         self._recorded_kw: dict[int, float] = {}
         self._ahead: dict[int, WindowRow] = {}
         self.open_month(now_s)
 
     def open_month(self, now_s: float) -> None:
         """Windows dated ahead don't count. They are kept, since it may be the clock that is behind."""
-        self.month = MonthPeaks(self._plant, now_s)
+        self.month, self.today = MonthPeaks(self._plant, now_s), self._day_of(now_s)
         known = self._ahead | self.rows
         self.rows = {start_s: row for start_s, row in known.items() if start_s <= now_s}
         self._ahead = {start_s: row for start_s, row in known.items() if start_s > now_s}
         for row in self.rows.values():
             self._count(row)
+        self._sum_up()
+
+    def follow_the_day(self, now_s: float) -> None:
+        if (today := self._day_of(now_s)) != self.today:
+            self.today = today
+            self._sum_up()
+
+    def take_earlier(self, earlier: EarlierMonths) -> None:
+        self.earlier = earlier
         self._sum_up()
 
     def close(self, window: Metered, noted: WindowRow) -> WindowRow:
@@ -121,7 +134,16 @@ class PeakLedger:
         # A window that the daemon saw any of has a demand, and the battery may have moved in it.
         if math.isnan(grid_kw) and row.demand_kw is None and row.start_s >= self.lost_before_s:
             grid_kw = math.nan if row.net_kw is None else row.net_kw
-        return row if math.isnan(grid_kw) else row._replace(demand_kw=max(grid_kw, 0.0), grid_kw=grid_kw)
+        if math.isnan(grid_kw):
+            return row
+        is_a_window = (
+            self._plant.tariff.window_minutes * 60 <= STEP_S
+        )  # a longer one takes its neighbours too
+        return row._replace(demand_kw=max(grid_kw, 0.0) * is_a_window, grid_kw=grid_kw)
+
+    def import_kw(self, start_s: float) -> float | None:
+        row = self.rows.get(int(start_s))
+        return None if row is None or row.grid_kw is None else max(row.grid_kw, 0.0)
 
     def believed(self, history: pd.DataFrame) -> pd.DataFrame:
         """The part of history that the forecast may learn from."""
@@ -142,10 +164,17 @@ class PeakLedger:
         self.month.record(row.start_s, row.demand_kw, row.grid_kw, row.net_kw)
 
     def _sum_up(self) -> None:
-        self.peaks_kw: Floats = self.month.peaks_kw()
-        self.paid_kw: Floats = Account(self.month.month, self.month.terms, self.peaks_kw).paid_kw
+        tariff, month = self._plant.tariff, self.month
+        self.peaks_kw: Floats = month.peaks_kw()
+        today_kw = month.day_peaks_kw(self.today) if tariff.has_daily_demand else 0 * self.peaks_kw
+        self.peaks = Peaks(self.peaks_kw, self.earlier.peaks_kw(tariff), today_kw)
+        terms = tariff.demand_terms(month.month, self._plant.contract, self.peaks.earlier_kw)
+        self.paid_kw: Floats = np.minimum(terms.paid_kw(self.peaks_kw, today_kw), UNCHARGED_KW)
         """By demand period, the import that adds nothing to the bill."""
         self.revision += 1
+
+    def _day_of(self, time_s: float) -> int:
+        return datetime.fromtimestamp(time_s, self._plant.zone).day
 
 
 def starts_s(frame: pd.DataFrame) -> list[int]:

@@ -36,6 +36,7 @@ class Recall:
         self._reading = Errand(lanes, "records", PATIENCE_S, LONGEST_WAIT_S)
         self._writing = Errand(lanes, "disk", PATIENCE_S)
         self._older: deque[pd.DataFrame] = deque(maxlen=MAX_WAITING_SPANS)
+        self.spans_written = 0
         self._may_be_new = not (stored.windows or stored.lost_before_s or database.damaged_copy)
         self.lose(self._clock.time() if self._may_be_new else stored.lost_before_s)
 
@@ -46,7 +47,7 @@ class Recall:
         self._wants_records = before_s > self._clock.time() - RECALLED_S
 
     def keep(self, history: pd.DataFrame) -> None:
-        """Windows from before this month count for no peak, but the page can show them."""
+        """Windows from before this month are for the page, and for a ratchet."""
         if len(older := history[history.index < self._ledger.month.month.start]):
             self._older.append(older)
 
@@ -58,13 +59,16 @@ class Recall:
             if not self._reading.trouble:
                 return
         if self._older and self._writing.ready:
-            self._writing.attempt(partial(self._write, self._older.popleft()))
+            self._writing.attempt(partial(self._write, self._older.popleft()), self._count_span)
 
     def _take_records(self, grid_kw: dict[int, float]) -> None:
         if self._may_be_new and not grid_kw:
             self.lose(0.0)
         self._wants_records = self._may_be_new = False
         self._ledger.recall(grid_kw)
+
+    def _count_span(self, _: None) -> None:
+        self.spans_written += 1
 
     def _write(self, history: pd.DataFrame) -> None:
         self._database.flush(if_absent=list(self._ledger.rows_from(history)))

@@ -1,6 +1,7 @@
 """A month's bill and what the battery saved, for the month that is running and for any before it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -8,10 +9,13 @@ import pandas as pd
 from pydantic import BaseModel
 
 from ems.arrays import Floats
+from ems.daemon.accounts.earlier_months import EarlierMonths, usage_of
 from ems.plant import Plant
-from ems.tariff import Contract, MonthBill, bill
+from ems.tariff import Contract, MonthBill
 from ems.tariff.billing import bill_month
+from ems.tariff.month_usage import MonthUsage
 from ems.tariff.prices import PRICE_COLUMNS, prices_at
+from ems.tariff.settle import settle
 
 
 class Terms(BaseModel, frozen=True):
@@ -43,6 +47,8 @@ class Savings:
     without_battery_same_contract: MonthBill
     wear: float
     """Zero where it is not priced."""
+    projected_total: float
+    """The whole month's bill, if its other days are like those known and set no higher peak."""
 
     @property
     def net_saving(self) -> float:
@@ -53,23 +59,38 @@ class Savings:
         return self.without_battery_same_contract.total - self.bill.total
 
 
+def savings_of(
+    plant: Plant,
+    own_contract: Contract,
+    windows: pd.DataFrame,
+    prices: pd.DataFrame | None,
+    earlier: EarlierMonths,
+) -> Savings | None:
+    """None if no import is known.
+
+    `windows` has `grid_kw`, `net_kw`, `soc` and any metered `demand_kw`, for each quarter hour of one month.
+    """
+    known, tariff, times = windows["grid_kw"].notna(), plant.tariff, pd.DatetimeIndex(windows.index)
+    if not known.any():
+        return None
+
+    def billed(usage: MonthUsage, before: Sequence[MonthUsage], contract: Contract) -> MonthBill:
+        return bill_month(settle([*before, usage], tariff)[-1], tariff, contract)
+
+    metered_kw = windows["demand_kw"].to_numpy() if "demand_kw" in windows else None
+    actual = usage_of(tariff, times, windows["grid_kw"].to_numpy(), metered_kw, prices)
+    unaided = usage_of(tariff, times, windows["net_kw"].where(known).to_numpy(), None, prices)
+    soc = windows["soc"].dropna().to_numpy()
+    return Savings(
+        billed(actual, earlier.actual, plant.contract),
+        billed(unaided, earlier.without_battery, own_contract),
+        billed(unaided, earlier.without_battery, plant.contract),
+        float(plant.battery.wear_cost(soc)) if len(soc) > 1 else 0.0,
+        billed(actual.to_months_end(), earlier.actual, plant.contract).total,
+    )
+
+
 def work_out_savings(
     plant: Plant, own_contract: Contract, windows: pd.DataFrame, peaks_kw: Floats, prices: pd.DataFrame | None
 ) -> Savings | None:
-    """`windows` has `grid_kw`, `net_kw` and `soc` through one month. None if no import is known."""
-    known, tariff = windows["grid_kw"].notna(), plant.tariff
-    if not known.any():
-        return None
-    actual, unaided = (
-        bill(power_kw, tariff, plant.contract, prices=prices).months[0]
-        for power_kw in (windows["grid_kw"], windows["net_kw"].where(known))
-    )
-    # A rolling window, or one with a gap, may have set a higher peak than the averages show.
-    usage = replace(actual.usage, peaks_kw=np.maximum(actual.usage.peaks_kw, peaks_kw))
-    soc = windows["soc"].dropna().to_numpy()
-    return Savings(
-        bill_month(usage, tariff, plant.contract),
-        bill_month(unaided.usage, tariff, own_contract),
-        unaided,
-        float(plant.battery.wear_cost(soc)) if len(soc) > 1 else 0.0,
-    )
+    return savings_of(plant, own_contract, windows, prices, EarlierMonths())
