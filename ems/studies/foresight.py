@@ -41,6 +41,7 @@ def foresight(
 ) -> Foresight:
     """Plans in 15-minute steps, with no condition on the final state of charge. The battery idles in gaps.
 
+    Longer rows are each one step, since a trace can't show what the battery earns by turning within a row.
     Blocks are priced near the last round's use, until a round stays in the same blocks.
     """
     net_kw = net_kw.tz_convert(plant.zone)
@@ -50,11 +51,13 @@ def foresight(
     if not known.any():
         raise InputError("no 15-minute window of the data is at least half known")
 
-    near = _Prices(net_kw, plant)
+    near, size = _Prices(net_kw, plant), pieces.windows_a_row
+    if size * STEP_H * 60 < plant.tariff.window_minutes:
+        size = 1
     for _ in range(MOST_ROUNDS):
         battery_kw = np.zeros(len(known))
         battery_kw[known], contract, cost = _solve(
-            solver, pieces.windows[known], window_kw[known], plant, near, choose_contract, prices
+            solver, pieces.windows[known], window_kw[known], size, plant, near, choose_contract, prices
         )
         trace = pieces.trace(net_kw, battery_kw[pieces.window], plant.battery)
         before, near = near, _Prices(trace["grid_kw"], plant)
@@ -90,6 +93,7 @@ def _solve(
     solver: Solver,
     times: pd.DatetimeIndex,
     net_kw: Floats,
+    windows_a_step: int,
     plant: Plant,
     near: _Prices,
     choose_contract: bool,
@@ -97,13 +101,17 @@ def _solve(
 ) -> tuple[Floats, Contract, float]:
     """The battery's power, the contract and the cost."""
     tariff, schedule = plant.tariff, near.marginal.schedule(times, prices)
+    step_kw, buy, sell = (
+        each.reshape(-1, windows_a_step).mean(axis=1)
+        for each in (net_kw, schedule.buy_per_kwh, schedule.sell_per_kwh)
+    )
     problem = Problem(
         battery=plant.battery,
         soc=starting_soc(plant.battery),
-        step_h=STEP_H,
-        net_kw=net_kw,
-        buy_per_kwh=schedule.buy_per_kwh,
-        sell_per_kwh=schedule.sell_per_kwh,
+        step_h=STEP_H * windows_a_step,
+        net_kw=step_kw,
+        buy_per_kwh=buy,
+        sell_per_kwh=sell,
         grid=plant.grid,
     )
     model = BatteryProgramme(problem, relaxed=True)
@@ -127,14 +135,18 @@ def _solve(
         allowed[rows] = add_daily_charges(model, of_month, highest[index], len(days))[
             day, schedule.demand_period[rows]
         ]
-    add_windows(model, tariff, times, allowed)
+    if windows_a_step == 1:
+        add_windows(model, tariff, times, allowed)
+    else:
+        for of_step in np.unique(allowed.reshape(-1, windows_a_step).T, axis=0):
+            model.put(model.add_import_rows(), of_step, -1)
 
     solution = solver.solve(model)
     contract = plant.contract
     if choose_contract:
         contract = Contract.from_kw(tariff.contract_kinds, np.round(solution[contracts[0]]))
     return (
-        problem.power_kw(model.path(solution)),
+        problem.power_kw(model.path(solution)).repeat(windows_a_step),
         contract,
         model.cost(solution) + sum(each.fixed for each in terms),
     )
