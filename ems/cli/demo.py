@@ -31,7 +31,7 @@ def command(speed: float, port: int | None, faults: tuple[str, ...], verbose: bo
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: signals.append(received))
-    click.echo("Setting up the campus and nine months of its history...", err=True)
+    click.echo("Setting up the campus and a year of its history...", err=True)
     with staged(port) as stage:
         campus = stage.simulated.campus
         campus.on_fault = lambda fault, begins: click.echo(describe(fault, begins))

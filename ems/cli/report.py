@@ -7,11 +7,12 @@ from pathlib import Path
 
 import click
 
+from ems.cli.flags.language import language_option
 from ems.cli.flags.options import FILE, Number
 from ems.cli.flags.output import check_output, writing
 from ems.daemon.state.lock_and_token import state_folders
 from ems.errors import InputError
-from ems.language import LANGUAGES, Language
+from ems.language import Language
 from ems.meterfile import ReadOptions
 from ems.plant import Plant
 from ems.site import load_site
@@ -25,7 +26,7 @@ from ems.studies.bill.monthly_readings import read_readings
 @click.option("--config", required=True, type=FILE, help="The site file.")
 @click.option("--month", metavar="YYYY-MM", help="The billing month. Default: the last that has ended.")
 @click.option("--out", type=FILE, metavar="FILE.html", help="Where to write the statement.")
-@click.option("--language", type=click.Choice(LANGUAGES, case_sensitive=False), default="en")
+@language_option
 @click.option("--utility-kwh", type=Number(0, MAX_FIGURE), help="The month's energy on the utility's bill.")
 @click.option("--utility-peak-kw", type=Number(0, MAX_FIGURE), help="The highest demand on that bill.")
 @click.option("--utility-total", type=Number(-MAX_FIGURE, MAX_FIGURE), help="The amount of that bill.")

@@ -15,12 +15,13 @@ from ems.daemon.state.lock_and_token import state_folders
 from ems.daemon.state.schema import MAX_AUDIT_ENTRIES
 from ems.daemon.view import STALLED_AFTER_S
 from ems.errors import EmsError
-from ems.language import Language, joined, say, translate
+from ems.language import Language, say, translate
 from ems.report.table import Table
 from ems.report.terminal import print_json
 from ems.site import Site, load_site
 
 LABEL_WIDTH = 9
+USUAL_AUDIT_ENTRIES = 20
 
 Lines = Iterator[tuple[str, str]]
 
@@ -30,8 +31,10 @@ Lines = Iterator[tuple[str, str]]
 @click.option(
     "--audit",
     type=click.IntRange(1, MAX_AUDIT_ENTRIES),
-    metavar="N",
-    help="Show the last N entries of the audit trail instead. The daemon need not be running.",
+    is_flag=False,
+    flag_value=USUAL_AUDIT_ENTRIES,
+    metavar="[N]",
+    help=f"Show the audit trail's last N entries ({USUAL_AUDIT_ENTRIES}) instead. It needs no daemon.",
 )
 @language_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -65,14 +68,18 @@ def _present(status: Document, language: Language) -> Lines:
     if site["dry_run"]:
         yield "", say("Dry run: the daemon decides, but sends the battery nothing.")
     yield say("Override"), words["override"][language]
-    yield say("Window"), _headed(words["verdict"][language], words["verdict_detail"][language])
-    yield say("Battery"), _headed(words["action"][language], words["reason"][language])
+    yield say("Window"), words["verdict"][language]
+    yield "", words["verdict_detail"][language]
+    yield say("Battery"), words["action"][language]
+    yield "", words["reason"][language]
     yield "", words["next"][language]
     yield "", words["battery_facts"][language]
     yield "", words["measured"][language]
     for unit in words["units"]:
         yield "", unit[language]
-    powers = {name: kw(live[f"{name}_kw"]) for name in ("load", "pv", "net", "grid", "setpoint")}
+    powers = {
+        name: kw(live[f"{name}_kw"], site["power_kw"]) for name in ("load", "pv", "net", "grid", "setpoint")
+    }
     yield say("Power"), say("load {load}, PV {pv}, net {net}, grid {grid}; setpoint {setpoint}", **powers)
 
 
@@ -88,7 +95,8 @@ def _month(status: Document, language: Language) -> Lines:
         projected=projected,
     )
     yield say("Month"), bills
-    yield "", _headed(words["saving"][language], words["saving_detail"][language])
+    yield say("Saving"), words["saving"][language]
+    yield "", words["saving_detail"][language]
     yield "", words["same_contract"][language]
     for peak, period in zip(month["peaks"], words["periods"], strict=True):
         told = say(
@@ -96,24 +104,22 @@ def _month(status: Document, language: Language) -> Lines:
             peak=kw(peak["grid_kw"]),
             without=kw(peak["without_battery_kw"]),
         )
-        yield say("Peak"), _headed(period[language], told) if len(month["peaks"]) > 1 else told
+        named = say("{heading}: {detail}", heading=period[language], detail=told)
+        yield say("Peak"), named if len(month["peaks"]) > 1 else told
 
 
 def _news(status: Document, language: Language) -> Lines:
     for event in status["events"]:
         what, cost = (event["words"][key][language] for key in ("what", "cost"))
-        yield say("Event {number}", number=event["id"]), joined([what, cost])
+        yield say("Event {number}", number=event["id"]), what
         yield "", event["note"]
+        yield "", cost
     for name, alarm in status["words"]["alarms"].items():
         yield say("ALARM"), f"{alarm['heading'][language]} ({name}), {alarm['since'][language]}"
         yield "", alarm["message"][language]
         yield "", say("What to do: {advice}", advice=alarm["advice"][language])
     if not status["alarms"]:
         yield say("Alarms"), say("none")
-
-
-def _headed(heading: str, detail: str) -> str:
-    return say("{heading}: {detail}", heading=heading, detail=detail)
 
 
 def _padded(label: str) -> str:

@@ -24,7 +24,7 @@ LOAD = SyntheticLoad("campus", seed=1)
 START = datetime(2025, 5, 28, 9, 40, tzinfo=ZONE)
 START_SOC = 0.9
 HISTORY = timedelta(weeks=4)
-RECORDED_FROM = datetime(2024, 9, 1, tzinfo=ZONE)
+RECORDED_FROM = datetime(2024, 5, 1, tzinfo=ZONE)
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,12 @@ def _site_text(page_port: int, influxd_port: int | None, mosquitto_port: int | N
         f'web = {{ port = {page_port}, token = {{ file = "token" }} }}',
     ]
     if mosquitto_port:
-        lines += ["[mqtt]", f"port = {mosquitto_port}"]
+        lines += [
+            "[mqtt]",
+            f"port = {mosquitto_port}",
+            "commands = true",
+            'command_token = { file = "token" }',
+        ]
     if influxd_port:
         lines += [
             "[influxdb]",

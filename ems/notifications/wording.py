@@ -38,7 +38,7 @@ def statement_message(blank: Order, month: str, language: Language) -> Message |
 
 def trial_message(site_name: str, recipient_name: str, language: Language) -> Message:
     title = say("{site}: {subject}", site=site_name, subject=say("Test message"))
-    body = say("This is a test from `ems check`. Messages for {name} will arrive here.", name=recipient_name)
+    body = say("This is a test from ems check. Messages for {name} will arrive here.", name=recipient_name)
     return Message(translate(title, language), translate(body, language))
 
 

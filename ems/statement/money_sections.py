@@ -1,7 +1,7 @@
 """The statement's sections on money: the bill, the saving, the contract and the utility's figures."""
 
 from ems.daemon.operator.wording import kw, money, percent, period_name
-from ems.language import say
+from ems.language import joined, say
 from ems.report import Section, Table, number
 from ems.report import percent as precise_percent
 from ems.report.money import quantity
@@ -23,9 +23,14 @@ def bill_section(statement: Statement) -> Section:
     def row(name: str, ours: float, other: float) -> list[str]:
         return [name, amount(statement, ours), amount(statement, other)]
 
+    rows = [
+        row(line_name(line, tariff), each, unaided.lines.get(line, 0)) for line, each in bill.lines.items()
+    ]
+    if bill.contract != unaided.contract:
+        rows.insert(0, [say("Contract"), contract_name(bill.contract), contract_name(unaided.contract)])
     lines = Table(
         [tariff.currency, say("With the battery"), say("Without the battery")],
-        [row(line_name(line, tariff), each, unaided.lines.get(line, 0)) for line, each in bill.lines.items()],
+        rows,
         row(say("Total"), bill.total, unaided.total),
     )
     total_kwh = sum(bill.import_kwh.values())
@@ -51,13 +56,13 @@ def saving_section(statement: Statement) -> Section:
         Table(["", currency], rows, [say("True saving"), amount(statement, savings.net_saving)])
     ]
     if month.contract_without_battery != month.plant.contract:
-        blocks.append(
-            say(
-                "At the same contract, the bill without the battery would have been {money} higher than "
-                "ours. That counts penalties that nobody would go on paying.",
-                money=money(savings.same_contract_saving, currency),
-            )
+        same = say(
+            "Against no battery at the same contract, and before wear, the saving would be {money}.",
+            money=money(savings.same_contract_saving, currency),
         )
+        counts_penalties = savings.without_battery_same_contract.total > savings.without_battery.total
+        penalties = say("That counts penalties that nobody would go on paying.")
+        blocks.append(joined([same, penalties if counts_penalties else ""]))
     if (share := statement.share_of_best) is None:
         blocks.append(say("Even with the month's load known in advance, no plan would have saved anything."))
     else:
@@ -77,14 +82,14 @@ def contract_verdict(review: ContractReview) -> str:
         case "too_early":
             return say(
                 "It is too early to judge the contract, which must serve every season: {count} of the last "
-                "{months} months are on record. `ems contract` can judge it from a year of meter data.",
+                "{months} months are on record. Run ems contract to judge it from a year of meter data.",
                 count=len(review.bills),
                 months=MONTHS,
             )
         case "change":
             return say(
                 "Change the contract from {present} to {best}: the last twelve months would have cost "
-                "{money} less. Confirm it with `ems contract`, which replays the year under the new one.",
+                "{money} less. Confirm it with ems contract, which replays the year under the new one.",
                 present=contract_name(present.contract),
                 best=contract_name(review.best.contract),
                 money=money(present.total - review.best.total, currency),
@@ -92,7 +97,7 @@ def contract_verdict(review: ContractReview) -> str:
         case "might_lower":
             return say(
                 "Keep the contract of {present} for now. With hindsight, {best} would have saved up to "
-                "{money} in twelve months; `ems contract` shows how much of that is within reach.",
+                "{money} in twelve months. Run ems contract to see how much of that is within reach.",
                 present=contract_name(present.contract),
                 best=contract_name(review.with_hindsight.contract),
                 money=money(present.total - review.with_hindsight.total, currency),

@@ -80,10 +80,13 @@ def _headline(statement: Statement) -> str:
 def _stats(statement: Statement) -> list[Stat]:
     savings, month = statement.savings, statement.month
     unaided = say("{power} without the battery", power=kw(savings.without_battery.peak_kw))
+    best = say(
+        "the best possible was {money}", money=money(statement.best_saving, month.plant.tariff.currency)
+    )
     cycles = say("{cycles:.1f} full cycles", cycles=month.cycles)
     return [
         Stat(say("True saving"), money(savings.net_saving, month.plant.tariff.currency)),
-        Stat(say("Share of the best possible"), percent(statement.share_of_best)),
+        Stat(say("Share of the best"), percent(statement.share_of_best), best),
         Stat(say("Peak"), kw(savings.bill.peak_kw), unaided),
         Stat(say("Availability"), precise_percent(month.availability), cycles),
     ]

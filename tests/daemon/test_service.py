@@ -72,11 +72,10 @@ def test_a_day_in_the_life_of_the_service(tmp_path, influxd, database, mosquitto
         token = (state_folder / "token").read_text().strip()
         assert stat.S_IMODE((state_folder / "token").stat().st_mode) == 0o600
 
-        assert invoke("override", config, "--power-kw", "120", "--for", "10m").stdout.startswith(
-            "Discharging at 120 kW"
-        )
+        told = invoke("override", config, "--power-kw", "120", "--for", "10m").stdout
+        assert told.endswith("asked to discharge at 120 kW.\n")
         until(lambda: battery.power_kw == 120)
-        assert "Override 120 kW until" in invoke("status", config).stdout
+        assert told in invoke("status", config).stdout
         assert json.loads(invoke("status", config, "--json").stdout)["live"]["mode"] == "manual"
         assert json.loads(invoke("plan", config, "--json").stdout)["source"] == "daemon"
         assert invoke("override", config, "--power-kw", "1001", "--for", "1m").exit_code == 2
@@ -111,6 +110,7 @@ def test_a_day_in_the_life_of_the_service(tmp_path, influxd, database, mosquitto
         preview = json.loads(invoke("plan", config, "--json", "--dispatcher", "lp").stdout)
         assert (preview["source"], preview["dispatcher"], len(preview["steps"])) == ("preview", "lp", 96)
     assert "through the API" in invoke("status", config, "--audit", "50").stdout
+    assert "the battery was told to idle" in invoke("status", config, "--audit").stdout
     assert "no daemon answers" in invoke("status", config).stderr
     assert token not in live.daemon.log_path.read_text()
 

@@ -6,6 +6,7 @@ import io
 import pytest
 from click.testing import CliRunner
 from playwright.sync_api import expect
+from structlog.testing import capture_logs
 
 from ems.cli import ems
 from ems.daemon.state.rows import Episode, WindowRow
@@ -58,7 +59,8 @@ def test_the_commands_speak_the_pages_sentences(scene, server, tmp_path):
     )
 
     def run(line, status=0):
-        result = CliRunner().invoke(ems, [*line.split(), "--config", str(config)], env={"LC_ALL": "C"})
+        with capture_logs():  # the daemon's, which shares this process
+            result = CliRunner().invoke(ems, [*line.split(), "--config", str(config)], env={"LC_ALL": "C"})
         assert result.exit_code == status, result.output
         return result
 

@@ -34,6 +34,10 @@ def test_an_operator_watches_overrides_pauses_and_sees_the_daemon_stop(campus, v
     def press(name):
         page.get_by_role("button", name=name).click()
 
+    def confirm():
+        expect(page.locator("#command-confirm")).to_have_attribute("aria-disabled", "false")
+        press("Confirm")
+
     expect(page.locator("h1")).to_have_text(NAME)
     expect(page.locator("#mode")).to_have_text("Normal")
     expect(page.locator("#load")).to_have_text(re.compile(r"\d\skW"))
@@ -43,21 +47,21 @@ def test_an_operator_watches_overrides_pauses_and_sees_the_daemon_stop(campus, v
     page.get_by_label("Power (kW)").fill("37")
     page.get_by_label("For (minutes)").fill("600")
     page.get_by_label("Operator's token").fill("a guess")
-    press("Confirm")
+    confirm()
     expect(page.locator("#command-error")).to_contain_text("Wrong token")
     assert campus.daemon.view().override is None
     page.get_by_label("Operator's token").fill(find_token(campus.site))
-    press("Confirm")
+    confirm()
     expect(page.locator("#action")).to_have_text("Discharging 37 kW")
     expect(page.locator("#mode")).to_have_text("Manual")
     assert battery.setpoint_kw == pytest.approx(37)
 
     press("Pause…")
-    press("Confirm")
+    confirm()
     expect(page.locator("#override")).to_contain_text("Paused until")
     eventually(lambda: battery.setpoint_kw == 0)
     press("End now…")
-    press("Confirm")
+    confirm()
     expect(page.locator("#override")).to_be_hidden()
 
     campus.stop()

@@ -14,7 +14,7 @@ from ems.daemon.history.log import log_entries
 from ems.daemon.history.months import MonthReader, RecordedMonth
 from ems.daemon.history.peak_story import PeakStory, peak_stories
 from ems.daemon.operator.json_documents import VERSION, Document, plain
-from ems.daemon.operator.present import describe_saving
+from ems.daemon.operator.present import describe_comparison, describe_saving
 from ems.daemon.operator.wording import period_name, worded
 from ems.daemon.view import Peak
 from ems.errors import InputError
@@ -140,7 +140,7 @@ def _month(month: RecordedMonth) -> Document:
         "cycles": month.cycles,
         "availability": month.availability,
         "peaks": [_story(story) for story in stories],
-        "words": worded(saving_words),
+        "words": worded(saving_words | {"comparison": describe_comparison(summary)}),
     }
 
 

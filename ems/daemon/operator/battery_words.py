@@ -36,6 +36,8 @@ REASONS: dict[str | tuple[str, int], str] = {
     "override": say("Set by an operator."),
     "no_export": say("Held back, so that it does not export."),
     "soc_limit": say("At the limit of its state of charge."),
+    ("soc_limit", -1): say("It is full, or nearly so."),
+    ("soc_limit", 1): say("It is empty, or nearly so."),
     "starting": say("Waiting for the first readings."),
     "paused": say("Paused by an operator."),
     "maintenance": say("Away for scheduled maintenance."),
@@ -53,7 +55,7 @@ def mode_name(mode: str) -> str:
 def describe_power(power_kw: float, battery: Battery) -> str:
     if not _direction(power_kw, battery):
         return say("Idle")
-    power = kw(abs(power_kw))
+    power = kw(abs(power_kw), battery.power_kw)
     return say("Discharging {power}", power=power) if power_kw > 0 else say("Charging {power}", power=power)
 
 
@@ -103,6 +105,13 @@ def describe_reason(reason: str, power_kw: float, battery: Battery) -> str:
     )
 
 
+def describe_present_reason(view: View) -> str:
+    live, battery = view.live, view.site.battery
+    if live.reason == "soc_limit" and live.soc is not None:  # an idle battery's power doesn't show which
+        return REASONS["soc_limit", -1 if live.soc > (battery.soc_min + battery.soc_max) / 2 else 1]
+    return describe_reason(live.reason, live.setpoint_kw, battery)
+
+
 def describe_decision(decision: Decision, view: View) -> dict[str, str]:
     battery = view.site.battery
     why = describe_reason(decision.reason, decision.power_kw, battery)
@@ -144,7 +153,7 @@ def describe_next(view: View) -> str:
     return say(
         "Next: {verb} at up to {power} from {start} to {until}, {why}.",
         verb=verb,
-        power=kw(float(np.abs(power_kw[run]).max())),
+        power=kw(float(np.abs(power_kw[run]).max()), view.site.battery.power_kw),
         start=start,
         until=until,
         why=why,

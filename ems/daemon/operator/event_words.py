@@ -23,13 +23,14 @@ def describe_event(scheduled: ScheduledEvent, zone: ZoneInfo, currency: str) -> 
         aim = say("keep import under {level}", level=kw(event.level_kw))
     else:
         aim = say("keep import {reduction} under the baseline", reduction=kw(event.reduction_kw))
-    return say(
-        "Demand response, {when}: {aim}, for {reward:g} {currency} a kWh, with a penalty of {penalty:g}.",
-        when=when,
-        aim=aim,
-        reward=event.reward_per_kwh,
-        penalty=event.penalty_per_kwh,
-        currency=currency,
+    reward = say("It pays {rate:g} {currency} a kWh.", rate=event.reward_per_kwh, currency=currency)
+    penalty = say("Each kWh short costs {rate:g} {currency}.", rate=event.penalty_per_kwh, currency=currency)
+    return joined(
+        [
+            say("Demand response, {when}: {aim}.", when=when, aim=aim),
+            reward if event.reward_per_kwh else "",
+            penalty if event.penalty_per_kwh else "",
+        ]
     )
 
 

@@ -13,13 +13,13 @@ from ems.daemon.operator.battery_words import (
     describe_decision,
     describe_measured,
     describe_next,
-    describe_reason,
+    describe_present_reason,
     describe_unit,
     mode_name,
 )
 from ems.daemon.operator.wording import UNKNOWN, alarm_heading, kw, money, near, period_name
 from ems.daemon.view import Month, OpenWindow, Override, View
-from ems.language import say
+from ems.language import joined, say
 
 DECISIONS_TOLD = 8
 TONES = {"unknown": "unknown", "over": "bad", "planned": "warn"}
@@ -28,7 +28,7 @@ TONES = {"unknown": "unknown", "over": "bad", "planned": "warn"}
 def describe(view: View) -> tuple[str, dict[str, Any]]:
     """The open window's tone (good, warn, bad or unknown), and the sentences by name."""
     live, site = view.live, view.site
-    kind, verdict, detail = _judge(live.window)
+    kind, verdict, detail = _judge(live.window, is_automatic=live.mode in ("normal", "degraded"))
     # While this window is in trouble, the forecast of that same trouble would only add other numbers.
     alarms = [each for each in view.alarms if each.name != Fault.DEMAND_FORECAST or kind != "over"]
     return TONES.get(kind, "good"), {
@@ -36,7 +36,7 @@ def describe(view: View) -> tuple[str, dict[str, Any]]:
         "verdict": verdict,
         "verdict_detail": detail,
         "action": describe_action(view),
-        "reason": describe_reason(live.reason, live.setpoint_kw, site.battery),
+        "reason": describe_present_reason(view),
         "next": describe_next(view),
         "battery_facts": describe_condition(view),
         "measured": describe_measured(view.learnt, site.battery),
@@ -72,32 +72,30 @@ def describe_saving(month: Month | None, currency: str) -> dict[str, str]:
         unknown = say("The saving has not been worked out yet.")
         return {"saving": UNKNOWN, "saving_detail": unknown, "same_contract": ""}
     net_saving = month.saving if month.net_saving is None else month.net_saving
-    amount = money(abs(net_saving), currency)
+    amount, same = money(abs(net_saving), currency), money(month.saving, currency)
+    headline = say("{money} saved", money=amount) if net_saving >= 0 else say("{money} behind", money=amount)
+    detail, beside = describe_comparison(month), ""
+    if month.wear is not None:
+        detail = joined([detail, say("Wear of {wear} is taken off.", wear=money(month.wear, currency))])
+        beside = say("Before wear: {money}", money=same)
     if month.contract_without_battery_kw is not None:
-        against = say(
-            "no battery and a contract of {contract}", contract=kw(month.contract_without_battery_kw)
+        beside = (
+            say("At the same contract: {money}", money=same)
+            if month.wear is None
+            else say("At the same contract, before wear: {money}", money=same)
         )
-    elif any(peak.contract_kw is not None for peak in month.peaks):
-        against = say("no battery at the same contract, since the site file names no other")
-    else:
-        against = say("no battery")
-    if month.wear is None:
-        detail = say("Against {against}.", against=against)
-    else:
-        detail = say(
-            "Against {against}, less {wear} of wear.", against=against, wear=money(month.wear, currency)
-        )
-    beside = say("At the same contract, before wear: {money}", money=money(month.saving, currency))
-    return {
-        "saving": say("{money} saved", money=amount)
-        if net_saving >= 0
-        else say("{money} behind", money=amount),
-        "saving_detail": detail,
-        "same_contract": "" if month.wear is None and month.contract_without_battery_kw is None else beside,
-    }
+    return {"saving": headline, "saving_detail": detail, "same_contract": beside}
 
 
-def _judge(window: OpenWindow) -> tuple[str, str, str]:
+def describe_comparison(month: Month) -> str:
+    if (contract_kw := month.contract_without_battery_kw) is not None:
+        return say("Against no battery and a contract of {contract}.", contract=kw(contract_kw))
+    if any(peak.contract_kw is not None for peak in month.peaks):
+        return say("Against no battery at the same contract, since the site file names no other.")
+    return say("Against no battery.")
+
+
+def _judge(window: OpenWindow, is_automatic: bool) -> tuple[str, str, str]:
     """It turns to "over" just where the alarm does. A contract of zero, like none, is no limit."""
     heading_kw, level_kw, contract_kw = window.projected_kw, window.level_kw, window.contract_kw
     if heading_kw is None:
@@ -132,6 +130,6 @@ def _judge(window: OpenWindow) -> tuple[str, str, str]:
             "Heading for {heading}. The month already pays for {paid}.", heading=heading, paid=kw(mark_kw)
         )
         return "paid", say("Over, at no more cost"), paid
-    if is_under(level_kw):
+    if is_automatic and is_under(level_kw):  # a level given up to an override is nobody's plan
         return "planned", say("Over, as planned"), heading_over(window, mark_kw)
     return "over", say("Heading over the contract"), heading_over(window, mark_kw)

@@ -13,16 +13,17 @@ UNKNOWN = "–"
 IDLE_SHARE = 0.002
 
 
-def quantity(value: float | None, unit: str) -> str:
-    """A campus counts whole kW, and a home needs the decimals."""
+def quantity(value: float | None, unit: str, scale: float = 0.0) -> str:
+    """A campus counts whole kW, and a home needs the decimals. It has no more of them than `scale` would."""
     if value is None or not math.isfinite(value):
         return UNKNOWN
-    decimals = 2 if abs(value) < 10 else 1 if abs(value) < 100 else 0
+    size = max(abs(value), scale)
+    decimals = 2 if size < 10 else 1 if size < 100 else 0
     return f"{round(value, decimals):z,.10g} {unit}"
 
 
-def kw(power_kw: float | None) -> str:
-    return quantity(power_kw, "kW")
+def kw(power_kw: float | None, scale_kw: float = 0.0) -> str:
+    return quantity(power_kw, "kW", scale_kw)
 
 
 def percent(share: float | None) -> str:

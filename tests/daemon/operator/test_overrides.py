@@ -1,8 +1,11 @@
 """An override says what it will do, and then does that."""
 
+from dataclasses import replace
+
 import pytest
 
 from ems.daemon.operator.json_documents import status_document, timeline_document
+from ems.daemon.operator.present import describe
 from ems.planner import Planner
 from harness.rig import Rig
 from harness.sites import campus_site
@@ -63,7 +66,7 @@ def test_a_pause_in_a_peak_gets_its_real_remedy_one_number_and_an_honest_plan():
     }
     assert alarm["message"] == told["verdict_detail"]
     assert rig.broker.heard("alarm")["advice"].startswith("End the pause")
-    assert told["action"]["en"] == "Idle"
+    assert (told["action"]["en"], told["verdict"]["en"]) == ("Idle", "Heading over the contract")
     steps = timeline_document(rig.view)["plan"]["steps"]
     assert {step["expected_kw"] for step in steps[:8]} == {0}
 
@@ -72,6 +75,20 @@ def test_a_pause_in_a_peak_gets_its_real_remedy_one_number_and_an_honest_plan():
     assert desk.end_override("a test")["cancelled"] is None
     rig.run(30)
     assert rig.live.window.level_kw == pytest.approx(level_kw, rel=0.005)  # not what the pause would have set
+
+
+def test_a_full_battery_asked_to_charge_says_so_and_the_level_given_up_is_no_plan():
+    rig = shaving(site=campus_site(direct_meters=False, planning={"dispatcher": "lp"}), load_kw=780, soc=0.9)
+    rig.daemon.set_override(-900, 7200)
+    rig.run(1000)
+    told = words(rig)
+    assert [told[part]["en"] for part in ("action", "reason", "verdict")] == [
+        "Idle",
+        "It is full, or nearly so.",
+        "Over, at no more cost",
+    ]
+    window = replace(rig.live.window, projected_kw=900.0, level_kw=900.0)
+    assert describe(replace(rig.view, live=replace(rig.live, window=window)))[0] == "bad"
 
 
 def test_an_empty_battery_is_no_remedy():

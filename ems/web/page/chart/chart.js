@@ -43,11 +43,12 @@ export class Chart {
     this.#builtFor = look;
 
     const { rows } = this.#picture;
+    const limits = [(row) => row.hindsight, (row) => row.contract || null, (row) => row.level];
     const lines = ["net", "grid"].flatMap((name) => [
       (row) => (row.planned || this.#onDay ? null : row[name]),
       (row) => (row.planned ? row[name] : null),
     ]);
-    this.#plots[0].setData(toColumns(rows, (row) => row.contract || null, (row) => row.level, ...lines));
+    this.#plots[0].setData(toColumns(rows, ...limits, ...lines));
     this.#plots[1]?.setData(socColumns(rows));
     this.#readOut();
   }
@@ -55,11 +56,13 @@ export class Chart {
   #build() {
     for (const plot of this.#plots) plot.destroy();
     const line = (name, width, dash) => ({ stroke: colour(name), width, dash, points: { show: false } });
-    const label = (time) => (this.#onDay ? this.#formats.date(time) : this.#timeLabel(time));
-    const xAxis = { size: 28, space: 64, values: (_, ticks) => ticks.map(label) };
+    const label = (time) => (this.#onDay ? this.#dayLabel(time) : this.#timeLabel(time));
+    // A day's tick is at the left edge of its bar, so its label starts there.
+    const xAxis = { size: 28, space: 64, align: this.#onDay ? 1 : 0, values: (_, ticks) => ticks.map(label) };
     const power = this.#options({
       height: this.#box.clientWidth < NARROW_PX ? 220 : 260,
       series: [
+        line("good", 1.5, [2, 2]),
         line("text", 1, [2, 2]),
         line("level", 1.25),
         line("net", 1.25),
@@ -136,6 +139,10 @@ export class Chart {
     const limits = rows.flatMap((row) => [row.level, row.contract]).filter((limit) => limit < 2 * high);
     const top = Math.max(high, ...limits);
     return [low * 1.1, top + 0.1 * (top - low)];
+  }
+
+  #dayLabel(time) {
+    return time < this.#picture.span[1] ? this.#formats.date(time) : "";
   }
 
   #timeLabel(time) {

@@ -4,13 +4,14 @@ import { element, show, showChildren } from "../dom.js";
 import { say } from "../text.js";
 
 export function showLegend(prefix, row, rows, ofDays, formats) {
-  const { net, grid, level, contract, price, soc, low, high } = row ?? {};
+  const { net, grid, level, contract, hindsight, price, soc, low, high } = row ?? {};
   const batteryKw = net == null || grid == null ? null : net - grid;
   const ofQuarters = [
     ["grid", say("Grid"), "line", "grid", formats.kw(grid)],
     ["net", say("Net load"), "line", "net", formats.kw(net)],
     ["level", say("Level defended"), "line", "level", formats.kw(level)],
     ["contract", say("Contract"), "dots", "text", formats.kw(contract)],
+    ["hindsight", say("With hindsight"), "dots", "good", formats.kw(hindsight)],
     ["grid", say("Discharge"), "area", "discharge", batteryKw > 0 && formats.kw(batteryKw)],
     ["grid", say("Charge"), "area", "charge", batteryKw < 0 && formats.kw(-batteryKw)],
     ["soc", say("State of charge"), "line", "discharge", formats.percent(soc)],

@@ -93,7 +93,8 @@ export function markTime(plot, { time, kind }, isLabelled) {
   const x = Math.round(plot.valToPos(time, "x", true));
   paint(plot, (ctx) => {
     ctx.fillStyle = colour("text");
-    ctx.fillRect(x, top, devicePixelRatio, height);
+    const clear = isLabelled ? 18 * devicePixelRatio : 0; // of the bands' names
+    ctx.fillRect(x, top + clear, devicePixelRatio, height - clear);
     if (isLabelled) label(plot, kind, x, top + height - 10 * devicePixelRatio, colour("text"));
   });
 }

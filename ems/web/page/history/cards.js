@@ -74,12 +74,17 @@ function storyCard(peak, hasSiblings, formats) {
 export function yearCards(past, formats) {
   const { months } = past;
   const saving = sum(months, "net_saving");
+  const [wear, sameContract] = [sum(months, "wear"), sum(months, "saving")];
+  const comparison = element("p", "small", saving == null ? "" : pick(months.at(-1).words.comparison));
   const rows = figures(
-    [say("At the same contract, before wear"), formats.money(sum(months, "saving"))],
+    ...(wear == null ? [] : [[say("Wear, taken off"), formats.money(wear)]]),
+    ...(months.some(({ words }) => pick(words.same_contract))
+      ? [[wear == null ? say("At the same contract") : say("At the same contract, before wear"), formats.money(sameContract)]]
+      : []),
     [say("Bill"), formats.money(sum(months, "bill"))],
     [say("Cycles"), (sum(months, "cycles") ?? 0).toFixed(1)],
   );
-  return [card(toneOf(saving), say("Saving"), "", formats.money(saving), rows), ...dayCards(past, formats)];
+  return [card(toneOf(saving), say("Saving"), "", formats.money(saving), comparison, rows), ...dayCards(past, formats)];
 }
 
 export function monthsTable({ months }, formats) {

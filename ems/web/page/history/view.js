@@ -88,7 +88,7 @@ export class HistoryView {
     show("day-title", peak ? say("The day of the peak, {date}", { date }) : say("Quarter hours"));
     const span = [seconds(day.start), seconds(day.end)];
     this.#dayChart.show([this.#loaded.at, past.label], formats, () => ({
-      rows: withGaps(day.windows.map(closedRow), ...span),
+      rows: withGaps(day.windows.map(closedRow), ...span).map((row) => ({ ...row, hindsight: peak?.hindsight_kw })),
       span,
       bands: day.log.filter((entry) => entry.affected_battery).map(band),
       mark: peak && { time: seconds(peak.start) + STEP_S / 2, kind: "peak" },

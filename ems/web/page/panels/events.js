@@ -38,6 +38,7 @@ export function showEvents(state) {
       element("p", "muted", pick(words.cost)),
     ];
     const cancel = commandButton(say("Cancel…"), { ask: "unschedule", id, what }, state);
+    cancel.ariaDescription = what;
     return element("li", "", element("div", "", ...lines), cancel);
   });
   showChildren("events", rows);

@@ -53,7 +53,8 @@ export function showFacts({ site, tick, timeline, words, stale }, formats) {
     `${formats.kw(site.power_kw)} / ${formats.kwh(site.capacity_kwh)}`,
     !stale && pick(words.battery_facts),
     timeline?.plan && say("planned by {name}", { name: timeline.plan.dispatcher }),
-    tick.p99_s != null && say("99% of ticks within {ms} ms", { ms: Math.ceil(tick.p99_s * 1000) }),
+    // The demo plans within its ticks, so their length says nothing of the daemon.
+    tick.p99_s != null && !site.simulated && say("99% of ticks within {ms} ms", { ms: Math.ceil(tick.p99_s * 1000) }),
   ];
   show("facts", facts.filter(Boolean).join(" · "));
   show("measured", pick(words.measured));

@@ -19,7 +19,7 @@ export function showWindow({ live, tone, words, stale }, formats) {
   const budget = { part: formats.quantity(used), whole: formats.kwh(limit * STEP_H) };
   show("window-used", limit && used != null ? say("{part} of {whole}", budget) : formats.kwh(used));
   show("window-projected", formats.kw(projected));
-  show("window-level", formats.kw(level));
+  show("window-level", formats.kw(["normal", "degraded"].includes(live.mode) ? level : null));
   show("window-contract", formats.kw(contract || null));
   placeOnBar(byId("window-bar"), [projected, used / STEP_H, limit], 1.1 * Math.max(limit, projected));
   byId("window-bar").hidden = !limit;
