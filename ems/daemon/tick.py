@@ -48,9 +48,12 @@ class Daemon:
         stepped: bool = False,
         dry_run: bool = False,
         simulated: bool = False,
+        watched: bool = True,
     ) -> None:
+        """If not `watched`, it decides alike, but works out nothing for people and saves only as it stops."""
         plant = site.plant()
         self._site, self._ports, self._clock, self._dry_run = site, ports, clock, dry_run
+        self._watched = watched
         self._lanes = lanes = Lanes(clock, stepped)
         database = StateDatabase(site.state_dir)
         stored = database.load()
@@ -73,7 +76,7 @@ class Daemon:
         self._inputs, self._outputs = Inputs(site, ports, lanes), Outputs(site, ports, lanes, dry_run)
         own_contract = site.contract_without_battery or plant.contract
         so_far = BillSoFar(plant, own_contract, database, lanes)
-        self._coordinator = Coordinator(site, plant, ports, lanes, books, audit, controller, so_far)
+        self._coordinator = Coordinator(site, plant, ports, lanes, books, audit, controller, so_far, watched)
         self._measured = MeasuredBattery(plant.battery, database, stored.battery)
         self._availability, self._alarms = Availability(plant.battery, self._measured), AlarmBook()
         self._views = ViewBuilder(
@@ -144,7 +147,8 @@ class Daemon:
         command = self._decide(now_s, mode, faults, asked)
         self._outputs.command(now, command, mode.value, paused=asked.is_paused)
         self._report(now, mode, command, faults, asked)
-        self._books.advance(now, self._controller.meter)
+        if self._watched:
+            self._books.advance(now, self._controller.meter)
         self._views.time_tick(time.monotonic() - due_s)
 
     def _now(self) -> datetime:
@@ -180,6 +184,8 @@ class Daemon:
         self._measured.observe(now_s, samples, seen.battery_kw, is_whole=status.capacity_share == 1)
         self._availability.update(status, seen.soc, controller.response.delivers_kw, faults)
         self._coordinator.advance(now, self._availability.battery, self._inputs.stored_is_fresh)
+        if self._lanes.stepped:  # its plan is there at once, and its next tick may be far off
+            self._lanes.deliver()
         self._coordinator.check(now, faults)
         self._books.check(faults)
         return faults

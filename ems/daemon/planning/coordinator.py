@@ -20,7 +20,7 @@ from ems.daemon.operator.audit_trail import AuditTrail
 from ems.daemon.planning.brief import Brief, Made
 from ems.daemon.planning.current_plan import CurrentPlan
 from ems.daemon.planning.event_prices import EventPrices
-from ems.daemon.planning.history_reader import Archive, Reading
+from ems.daemon.planning.history_reader import LATE_S, Archive, Reading
 from ems.daemon.planning.prices_and_hints import Outlook
 from ems.daemon.runtime.background import Lanes
 from ems.daemon.runtime.ports import Ports
@@ -45,10 +45,12 @@ class Coordinator:
         audit: AuditTrail,
         controller: Controller,
         bill_so_far: BillSoFar,
+        watched: bool,
     ) -> None:
+        self._watched, self._clock = watched, lanes.clock
         self._ports, self._books, self._audit, self._controller = ports, books, audit, controller
         self._history_fault = Fault.INFLUXDB_DOWN if site.influxdb else Fault.STORAGE_FAILED
-        self._current = CurrentPlan(plant, site.size_kw, lanes, self._announce)
+        self._current = CurrentPlan(plant, site.size_kw, lanes, self._announce, watched)
         self._archive = Archive(site, ports, lanes, self._take_history)
         self._outlook = Outlook(site, lanes, self._take_outlook)
         self.event_prices = EventPrices(lanes, self.price)
@@ -61,7 +63,8 @@ class Coordinator:
         self._schedule.add(partial(self.replan, "a window began"), minute="*/15", second="2")
         # That plan still goes by the last window's load. A minute in, this window's own is known.
         self._schedule.add(partial(self.replan, "the window's load is known"), minute="1-59/15", second="0")
-        self._schedule.add(self._archive.update, minute="*/15", second="30")
+        self._schedule.add(self._archive.update, minute="0", second="30")
+        self._schedule.add(self._make_up_for_gaps, minute="15,30,45", second="30")
         self._schedule.add(self._outlook.update, minute="14,29,44,59", second="30")
 
     @property
@@ -101,7 +104,7 @@ class Coordinator:
         if (orders := [(each, each.covers(now)) for each in events]) != self._orders:
             self._orders = orders
             self.replan("an override or an event changed")
-        if self.made and self.made.brief.events == tuple(events):
+        if self._watched and self.made and self.made.brief.events == tuple(events):
             self.event_prices.advance(scheduled)
 
     def advance(self, now: datetime, battery: Battery, history_is_live: bool) -> None:
@@ -123,7 +126,8 @@ class Coordinator:
             )
             if self._archive.has_begun:
                 self._current.advance(self._brief)
-        self.bill_so_far.advance(now_s, ledger, self._outlook.prices)
+        if self._watched:
+            self.bill_so_far.advance(now_s, ledger, self._outlook.prices)
 
     def intent(self, paid_kw: float) -> Intent:
         assert self._brief is not None  # or a fault would have idled the battery
@@ -134,6 +138,12 @@ class Coordinator:
         self._outlook.check(faults)
         if trouble := self._archive.trouble:
             faults.setdefault(self._history_fault, say("History cannot be read: {cause}", cause=trouble))
+
+    def _make_up_for_gaps(self) -> None:
+        """History has nothing to add to windows that the daemon metered itself."""
+        since_s = self._clock.time() - LATE_S - STEP_S
+        if sum(start_s > since_s for start_s in self._metered_s) < LATE_S // STEP_S:
+            self._archive.update()
 
     def _highest_forecast_kw(self) -> float | None:
         """The most that the plan allows for, until midnight."""

@@ -37,8 +37,15 @@ PRICE_WAIT_S = 3.0
 
 
 class CurrentPlan:
-    def __init__(self, plant: Plant, size_kw: float, lanes: Lanes, announce: Callable[[Made], None]) -> None:
-        self._plant, self._announce = plant, announce
+    def __init__(
+        self,
+        plant: Plant,
+        size_kw: float,
+        lanes: Lanes,
+        announce: Callable[[Made], None],
+        watched: bool = True,
+    ) -> None:
+        self._plant, self._announce, self._watched = plant, announce, watched
         self._size_kw = size_kw
         self._errand = Errand(lanes, "planner", PATIENCE_S, LONGEST_WAIT_S)
         self._lessons: deque[Callable[[History], object]] = deque(maxlen=MAX_LESSONS)
@@ -163,10 +170,12 @@ class CurrentPlan:
             # One that throws is not kept: whatever broke it may be in its state.
             planner, self._planner = self._planner, None
             if planner is None or afresh:
-                planner = Planner(self._plant, self._history, measure_gap=True)
+                planner = Planner(self._plant, self._history, measure_gap=self._watched)
             plan = planner.plan(*brief.arguments, brief.events)
             _require_numbers(plan)
             self._planner = planner
+        if not self._watched:
+            return Made(plan, brief, why, time.perf_counter() - began_s, plan.level_kw)
         marks_kw = marks_of(plan, brief, self._plant)
         warning = plan_warning(plan, brief.battery, brief.soc, marks_kw, self._plant.zone)
         return Made(plan, brief, why, time.perf_counter() - began_s, marks_kw, warning)
