@@ -92,7 +92,12 @@ class Bookkeeper:
                 self._record(row, None)
         self._recall.keep(closed)
         if is_open.any() and not self.ledger.is_tainted(window_start_s(end_s)):
-            _mend(meter, windows.iloc[-1], end_s)
+            # No daemon was there to move the battery, unless its state is what was lost.
+            was_idle = (
+                meter.tally.measured_s < HISTORY_EVERY_S
+                and self.ledger.lost_before_s <= window_start_s(end_s)
+            )
+            _mend(meter, windows.iloc[-1], end_s, was_idle)
         meter.mend_earlier(self.ledger.import_kw)
         return closed
 
@@ -180,11 +185,11 @@ class Bookkeeper:
         )
 
 
-def _mend(meter: WindowMeter, window: pd.Series, end_s: float) -> None:
+def _mend(meter: WindowMeter, window: pd.Series, end_s: float, was_idle: bool) -> None:
     elapsed_s = end_s % STEP_S
     grid_kw = window["grid_kw"]
-    if math.isnan(grid_kw) and meter.tally.measured_s < HISTORY_EVERY_S:
-        grid_kw = window["net_kw"]  # the battery is not in history, but no daemon was there to move it
+    if math.isnan(grid_kw) and was_idle:  # the battery is not in history
+        grid_kw = window["net_kw"]
     if not math.isnan(grid_kw):
         known = Tally(window_start_s(end_s))
         powers = Powers(float(grid_kw), float(window["net_kw"]), float(window["pv_kw"]))
