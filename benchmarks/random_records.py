@@ -49,18 +49,36 @@ def random_record(seed: int) -> dict:
         "energyweekendschedule": schedule(periods),
         "demandwindow": int(random.choice([15, 15, 30, 60])),
     }
+    if chance(0.3):  # SAM wants the same tiers within a month, but each season may have its own
+        units = [str(each) for each in random.choice(list(TOPS), 3)]
+        ladders = [[each | {"unit": unit} for each in tops(TOPS[unit])] for unit in units]
+        record["energyratestructure"] = [
+            each for blocks in ladders for each in structure(2, blocks, 0.2, **sell)
+        ]
+        for days in ("weekday", "weekend"):
+            record[f"energy{days}schedule"] = (schedule(2) + 2 * season[:, None]).tolist()
     if chance(0.7):
-        record |= {"flatdemandstructure": structure(3, tops(1000), 20), "flatdemandmonths": season.tolist()}
-    if chance(0.5):
+        flat = [structure(1, tops(1000), 20)[0] for _ in range(3)]
+        record |= {"flatdemandstructure": flat, "flatdemandmonths": season.tolist()}
+    by_the_hour = chance(0.5)
+    if by_the_hour:
         periods = int(random.integers(1, 5))
         record["demandratestructure"] = structure(periods, tops(1000), 20)
         record |= {f"demand{days}schedule": schedule(periods) for days in ("weekday", "weekend")}
-    elif "flatdemandmonths" in record and chance(0.7):
+    elif chance(0.3):
+        record["demandratestructure"] = structure(3, tops(1000), 20)
+        record |= {
+            f"demand{days}schedule": [[int(each)] * 24 for each in season] for days in ("weekday", "weekend")
+        }
+    if not by_the_hour and record.keys() & {"flatdemandmonths", "demandratestructure"} and chance(0.7):
         record["lookbackpercent"] = round(random.uniform(0.5, 1), 2)
         months = {"lookbackmonths": (random.random(12) < 0.4).tolist()}
         record |= months if chance(0.4) else {"lookbackrange": int(random.integers(1, 13))}
     per, months = [("$/day", 1 / 30), ("$/month", 1), ("$/year", 12)][random.integers(3)]
     record |= {"fixedchargefirstmeter": round(random.uniform(0, 900) * months, 2), "fixedchargeunits": per}
+    if per == "$/month" and chance(0.3):
+        record["fixedmonthlycharge"] = record.pop("fixedchargefirstmeter")
+        del record["fixedchargeunits"]
     if per != "$/day" and chance(0.4):
         per, months = [("$/month", 1), ("$/year", 12)][random.integers(2)]
         record |= {"mincharge": round(random.uniform(20_000, 90_000) * months, 2), "minchargeunits": per}

@@ -60,12 +60,12 @@ class Charge:
 
     @property
     def rate_per_kw(self) -> float:
-        """The dearest block's."""
-        return float(np.cumsum(self.surcharges_per_kw).max())
+        """The dearest block's. Control chases no credit, so here and in `price_at` one is worth 0."""
+        return max(float(np.cumsum(self.surcharges_per_kw).max()), 0.0)
 
     def price_at(self, demand_kw: float) -> float:
         """Of the next kW."""
-        return float(self.surcharges_per_kw[self.kinks_kw <= demand_kw].sum())
+        return max(float(self.surcharges_per_kw[self.kinks_kw <= demand_kw].sum()), 0.0)
 
     def peak_kw(self, peaks_kw: Floats) -> Floats:
         return peaks_kw[..., self.periods].max(axis=-1)

@@ -5,6 +5,7 @@ peak is the highest of its periods'.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -64,6 +65,7 @@ class DemandPeriods:
             covers[..., in_use],
         )
 
+    @cached_property
     def tables_in_use(self) -> Bools:
         """By season and [[demand]] table."""
         return np.array([self.of_table[:, np.unique(week)].any(axis=1) for week in self.at])
@@ -93,7 +95,7 @@ def _in_periods(spec: TariffFile, key: str, names: tuple[str, ...] | None, perio
 
 def _which_are_charges(spec: TariffFile, hours: Bools) -> Bools:
     """Where the tables only share out the week, those without a contract have one of 0 kW."""
-    is_plain = not spec.has_demand_blocks and all(demand.is_plain for demand in spec.demand)
+    is_plain = spec.has_plain_demand_prices and all(demand.is_plain for demand in spec.demand)
     needs_charges = not is_plain or bool((hours.sum(axis=0) > 1).any())
     return np.array([needs_charges and not demand.has_contracts for demand in spec.demand], dtype=bool)
 

@@ -34,7 +34,9 @@ def work_out_terms(spec: TariffFile, layout: Layout, rates: RateTables, days: Da
 
     charges = []
     for index in demand.charge_tables:
-        table, shares = spec.demand[index], _shares(rates.written_demand[..., index], days, weights)
+        # In a season where it has no hours, not even its floor is billed.
+        written = np.where(demand.tables_in_use[:, index], rates.written_demand[..., index], np.nan)
+        table, shares = spec.demand[index], _shares(written, days, weights)
         steps = [
             (start_kw, share * step) for price, share in shares for start_kw, step in demand_steps(price)
         ]

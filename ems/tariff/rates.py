@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ems.arrays import Bools, Floats
-from ems.tariff.blocks import demand_steps, first_price
+from ems.tariff.blocks import first_price
 from ems.tariff.contract import QUIET_KINDS
 from ems.tariff.hours import TariffError, position
 from ems.tariff.layout import Layout
@@ -44,7 +44,7 @@ class RateTables:
         _check_dates(spec)
         written_buy = _table(spec, "buy_per_kwh", layout.periods, needed=layout.periods_in_use())
         charged = [demand.name for demand in spec.demand]
-        written_demand = _table(spec, "demand_per_kw", charged, needed=layout.demand.tables_in_use())
+        written_demand = _table(spec, "demand_per_kw", charged, needed=layout.demand.tables_in_use)
         _check_demand_prices(spec, written_demand)
 
         optional = [kind for demand in spec.demand for kind in demand.optional_contracts]
@@ -87,11 +87,11 @@ def _check_dates(spec: TariffFile) -> None:
 
 def _check_demand_prices(spec: TariffFile, written: Written) -> None:
     for index, demand in enumerate(spec.demand):
-        for price in set(written[..., index].flat):
-            if (np.cumsum([step for _, step in demand_steps(price)]) < -1e-9).any():
-                raise TariffError(f"rates: demand_per_kw can't be negative, as it is for '{demand.name}'")
-            if demand.has_contracts and isinstance(price, tuple):
+        for price in set(written[..., index].flat) if demand.has_contracts else ():
+            if isinstance(price, tuple):
                 raise TariffError(f"rates: '{demand.name}' has contracts, so its tiers go in contract.excess")
+            if price < 0:
+                raise TariffError(f"rates: demand_per_kw can't be negative, as it is for '{demand.name}'")
 
 
 def _table(spec: TariffFile, key: str, names: Sequence[str], needed: Bools | None = None) -> Written:

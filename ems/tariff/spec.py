@@ -233,8 +233,12 @@ class TariffFile(Document):
         return any(_has_blocks(rates.buy_per_kwh) for rates in self.rates)
 
     @property
-    def has_demand_blocks(self) -> bool:
-        return any(_has_blocks(rates.demand_per_kw) for rates in self.rates)
+    def has_plain_demand_prices(self) -> bool:
+        """Neither blocks, nor a negative price, which is a credit."""
+        by_seasons = [each for rates in self.rates for each in rates.demand_per_kw.values()]
+        return all(
+            not isinstance(price, tuple) and price >= 0 for each in by_seasons for price in each.values()
+        )
 
     def with_tax(self, line: str) -> float:
         """What one unit of money on a line of the bill comes to."""

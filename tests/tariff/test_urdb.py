@@ -115,12 +115,50 @@ def test_what_is_not_billed_as_written_is_named_on_every_bill(saved, field, valu
         (RECORD | {"energyweekendschedule": [[2] * 24] * 12}, "energyweekendschedule names period 2"),
         (RECORD | {"energyweekendschedule": [[0] * 23] * 12}, r"energyweekendschedule\[0]"),
         (RECORD | {"flatdemandstructure": [[{"rate": "ten"}]]}, r"flatdemandstructure\[0]\[0].rate"),
-        (RECORD | {"flatdemandstructure": [[{"rate": -1}]]}, "can't be negative"),
     ],
 )
 def test_a_fault_is_named(saved, content, message):
     with pytest.raises(InputError, match=rf"record\.json: .*{message}"):
         load_tariff(saved(content))
+
+
+def schedules(days):
+    return {"demandweekdayschedule": days, "demandweekendschedule": days}
+
+
+SEASONAL = {
+    "demandratestructure": [[{"rate": 4}], [{"rate": 9}]],
+    "lookbackpercent": 0.9,
+    "lookbackrange": 11,
+}
+
+
+@pytest.mark.parametrize(
+    ("fields", "demand_charges"),
+    [
+        ({"flatdemandstructure": [[{"rate": 1, "adj": -3}]]}, [-200, -100]),
+        (SEASONAL | schedules([[1] * 24] * 9 + [[0] * 24] * 3), [1900, 90 * 14]),
+        (
+            SEASONAL | schedules([[0] * 12 + [1] * 12] * 9 + [[0] * 24] * 3) | {"flatdemandstructure": None},
+            [1300, 360],
+        ),
+    ],
+    ids=["a credit", "all day, so the ratchet spans the seasons", "no floor out of season"],
+)
+def test_demand_charges_across_the_end_of_a_season(saved, fields, demand_charges):
+    grid_kw = flat(50, "2025-09-01", "2025-11-01")
+    grid_kw[:"2025-09-30"] = 100
+    record = RECORD | fields | ({} if fields.get("flatdemandstructure", True) else {"flatdemandmonths": None})
+    months = bill(grid_kw, load_tariff(saved(record)), Contract()).months
+    assert [month.excess for month in months] == pytest.approx(demand_charges)
+
+
+def test_later_tiers_that_name_no_unit_go_on_in_the_last_one(saved):
+    tiers = [{"rate": 0.3, "max": 200, "unit": "kWh/kW"}, {"rate": 0.2, "max": 400}, {"rate": 0.1}]
+    tariff = load_tariff(saved(RECORD | {"energyratestructure": [tiers, tiers]}))
+    assert bill(flat(1, "2025-09-01", "2025-10-01"), tariff, Contract()).months[0].energy == pytest.approx(
+        132
+    )
 
 
 @pytest.mark.parametrize("name", shipped_tariffs())

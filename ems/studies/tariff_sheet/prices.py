@@ -52,7 +52,7 @@ def prices_table(tariff: Tariff, index: int) -> Table:
             name,
             f"kW a {demand.per}",
             rates.written_demand[index, :, table],
-            layout.demand.tables_in_use()[:, table],
+            layout.demand.tables_in_use[:, table],
         )
     for key, amounts in rates.amounts.items():
         what, _, unit = key.split("_")

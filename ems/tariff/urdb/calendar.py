@@ -52,6 +52,13 @@ def hours_of(
     ]
 
 
+def period_by_month(weekday: Schedule | None, weekend: Schedule | None) -> list[int] | None:
+    """If every month has one period for all its hours."""
+    days = zip(weekday or ONE_PERIOD, weekend or ONE_PERIOD, strict=True)
+    months = [{*working, *resting} for working, resting in days]
+    return [min(each) for each in months] if all(len(each) == 1 for each in months) else None
+
+
 def name_of(when: list[dict[str, Any]]) -> str:
     """Such as "may_oct_weekday_12-18", if that few words can say it."""
     season, days, spans = (when[0].get(key, "") for key in ("season", "days", "hours"))

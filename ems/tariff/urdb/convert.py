@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from ems.errors import InputError
 from ems.tariff.spec import TariffFile, WindowMinutes
-from ems.tariff.urdb.calendar import Seasons, hours_of, name_of, seasons_of
+from ems.tariff.urdb.calendar import Seasons, hours_of, name_of, period_by_month, seasons_of
 from ems.tariff.urdb.download import read_fields
 from ems.tariff.urdb.prices import Price, amounts, demand_price, energy_price
 from ems.tariff.urdb.record import EnergyTier, Record, printable
@@ -126,46 +126,54 @@ def _periods(record: Record, seasons: Seasons, notes: list[str]) -> tuple[list[_
 
 
 def _demands(record: Record, seasons: Seasons, notes: list[str]) -> list[_Priced]:
-    def per(unit: str) -> dict[str, Any]:
-        return {"per": "day"} if unit.endswith("daily") else {}
-
-    demands = []
-    if flat := record.flatdemandstructure:
-        months, unit = record.flatdemandmonths or [0] * 12, record.flatdemandunit
-        prices = {
-            name: demand_price(flat[months[month]], unit, "flatdemandstructure", notes)
-            for name, month in seasons.items()
-        }
-        first = next(iter(prices.values()))
-        if any(prices.values()):
-            same = all(price == first for price in prices.values())
-            demands.append(_Priced("all_hours", per(unit), first if same else prices, "flatdemandstructure"))
-    has_flat = bool(demands)
-    for index, tiers in enumerate(record.demandratestructure):
+    all_day = period_by_month(record.demandweekdayschedule, record.demandweekendschedule)
+    demands: list[_Priced] = []
+    for field, months, unit in (
+        ("flatdemandstructure", record.flatdemandmonths or [0] * 12, record.flatdemandunit),
+        ("demandratestructure", all_day, record.demandrateunit),
+    ):
+        if months and (structure := getattr(record, field)):
+            prices = {
+                name: demand_price(structure[months[at]], unit, field, notes) for name, at in seasons.items()
+            }
+            first, name = next(iter(prices.values())), "all_hours_too" if demands else "all_hours"
+            if any(prices.values()):
+                same = all(price == first for price in prices.values())
+                demands.append(_Priced(name, _per(unit), first if same else prices, field))
+    on_all_hours = len(demands)
+    for index, tiers in enumerate(() if all_day else record.demandratestructure):
         when = hours_of(index, record.demandweekdayschedule, record.demandweekendschedule, seasons)
         if when and any(tier.price for tier in tiers):
             price = demand_price(tiers, record.demandrateunit, "demandratestructure", notes)
-            keys = ({} if when == [{}] else {"when": when}) | per(record.demandrateunit)
+            keys = ({} if when == [{}] else {"when": when}) | _per(record.demandrateunit)
             demands.append(
                 _Priced(name_of(when) or f"demand_{index + 1}", keys, price, f"demandratestructure[{index}]")
             )
 
     if ratchet := _ratchet(record, notes):
-        if len(demands) > has_flat:
+        if len(demands) > on_all_hours:
             held = (
-                "only the charge on all hours" if has_flat else "each demand charge, on its own hours' peaks"
+                "only the charge on all hours"
+                if on_all_hours
+                else "each demand charge, on its own hours' peaks"
             )
             notes.append(
                 f"The record doesn't say which charges its lookbackpercent holds up. Here it is {held}."
             )
-        if not has_flat and any("/kw" in tier.unit for tiers in record.energyratestructure for tier in tiers):
+        if not on_all_hours and any(
+            "/kw" in tier.unit for tiers in record.energyratestructure for tier in tiers
+        ):
             demands.append(_Priced("all_hours", {}, 0.0, "free: it only sizes the energy blocks"))
-        for demand in demands[:1] if has_flat else demands:
+        for demand in demands[: on_all_hours or None]:
             if "per" in demand.keys:
                 notes.append("Not billed: the record's lookbackpercent, on a daily demand charge.")
             else:
                 demand.keys["ratchet"] = ratchet
     return demands
+
+
+def _per(unit: str) -> dict[str, Any]:
+    return {"per": "day"} if unit.endswith("daily") else {}
 
 
 def _ratchet(record: Record, notes: list[str]) -> dict[str, Any] | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 UNSUPPORTED = {
     "coincidentratestructure": "a charge on demand at the time of the utility's own peak",
@@ -76,7 +76,13 @@ class DemandTier(Tier):
     unit: Annotated[Literal["kw"], BeforeValidator(_lower)] = "kw"
 
 
-EnergyTiers = Annotated[list[EnergyTier], Field(min_length=1, max_length=20)]
+def _with_units(tiers: list[EnergyTier]) -> list[EnergyTier]:
+    """The tiers after the last that names a unit go on in it."""
+    last = max((at for at, tier in enumerate(tiers) if "unit" in tier.model_fields_set), default=0)
+    return tiers[:last] + [tier.model_copy(update={"unit": tiers[last].unit}) for tier in tiers[last:]]
+
+
+EnergyTiers = Annotated[list[EnergyTier], Field(min_length=1, max_length=20), AfterValidator(_with_units)]
 DemandTiers = Annotated[list[DemandTier], Field(min_length=1, max_length=20)]
 
 
