@@ -23,7 +23,7 @@ from ems.event_request import EventRequest
 from ems.events import DemandResponse, Event, FixedPower, Maintenance, fixed_kw, floor_soc
 from ems.forecast import History
 from ems.language import in_each_language, say
-from ems.plan import Intent
+from ems.plan import Intent, Plan
 from ems.planner import Planner
 from ems.plant import Planning, Plant
 from ems.site import Site
@@ -31,6 +31,7 @@ from ems.steps import STEP_H, STEP_S
 
 SOURCE = "the API"
 MARGIN = 0.999
+PLAN_SERVES = timedelta(hours=3)
 ORDINARY_DISCHARGE_KW = 55
 EVENTS: list[dict[str, Any]] = [
     {
@@ -115,10 +116,9 @@ class _Replay:
         self, plant: Plant, frame: pd.DataFrame, events: Sequence[Event], episodes: list[Episode]
     ) -> None:
         self._plant, self._frame, self._history = plant, frame[["load_kw", "pv_kw"]], History(plant.zone)
-        self._planner, self._learnt_rows = (
-            Planner(replace(plant, planning=Planning(dispatcher="lp")), self._history),
-            0,
-        )
+        self._planner = Planner(replace(plant, planning=Planning(dispatcher="lp")), self._history)
+        self._learnt_rows = 0
+        self._last_plan: Plan | None = None
         self._hindrances: dict[Event, Hindrance] = {
             each: Hindrance.MAINTENANCE for each in events if isinstance(each, Maintenance)
         }
@@ -151,18 +151,22 @@ class _Replay:
                 if window_kw > max(mark_kw, self._peak_kw) or any(
                     isinstance(each, DemandResponse) and each.covers(now) for each in events
                 ):
-                    intent, forecast_kw = self._plan(now, window_kw, events)
+                    plan = self._plan(now, window_kw, events)
+                    intent = plan.intent_at(now) or intent
+                    forecast_kw = float(plan.net_high_kw[: 4 * (24 - now.hour)].max())
                 yield self._window(now, window_kw, intent, events)._replace(forecast_kw=forecast_kw)
 
-    def _plan(self, now: datetime, net_kw: float, events: list[Event]) -> tuple[Intent, float]:
+    def _plan(self, now: datetime, net_kw: float, events: list[Event]) -> Plan:
+        if (last := self._last_plan) and now - last.start < PLAN_SERVES and not events:
+            return last
         row = int(self._frame.index.searchsorted(now))
         if row > self._learnt_rows + 1:
             self._history.record(self._frame.iloc[self._learnt_rows : row - 1])
         before = self._frame.iloc[row - 1]
         self._history.record_window(now - timedelta(seconds=STEP_S), before["load_kw"], before["pv_kw"])
         self._learnt_rows = row
-        plan = self._planner.plan(now, self._soc, net_kw, np.array([self._peak_kw]), events=events)
-        return plan.intent(0), float(plan.net_high_kw[: 4 * (24 - now.hour)].max())
+        self._last_plan = self._planner.plan(now, self._soc, net_kw, np.array([self._peak_kw]), events=events)
+        return self._last_plan
 
     def _ordinary(self, discharges: bool) -> Intent:
         battery, level_kw = self._plant.battery, max(self._plant.contract.regular_kw, self._peak_kw)

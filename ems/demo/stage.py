@@ -81,7 +81,7 @@ def _site_text(page_port: int, influxd_port: int | None, mosquitto_port: int | N
         'state_directory = "."',
         'tariff = "ncue-2020"',
         "contract = { regular_kw = 745 }",
-        "contract_without_battery = { regular_kw = 860 }",
+        "contract_without_battery = { regular_kw = 782 }",  # the cheapest for the year on record
         "pv = { rating_kw = 582 }",
         f"modbus = {{ {modbus}, unit_id = 1 }}",
         f'web = {{ port = {page_port}, token = {{ file = "token" }} }}',
