@@ -24,16 +24,17 @@ def last_year(site: str, hourly: bool) -> Load:
     return load.between(pd.Timestamp(frame.index[-1].year, 1, 1, tz=ZONE), None)
 
 
-def measure(load: Load, plant: Plant, methods: list[str], seeds: int) -> None:
+def measure(load: Load, plant: Plant, methods: list[str], seeds: int, ceiling_kw: float | None) -> None:
     tariff = plant.tariff
-    exact_kw = foresight(load.studied(load.net_kw), plant, choose_contract=True).trace["grid_kw"]
+    limited = Foresee(ceiling_kw=ceiling_kw).to_plan_for(plant)
+    exact_kw = foresight(load.studied(load.net_kw), limited, choose_contract=True).trace["grid_kw"]
     without, exact = (
         best_contract(load.usage_of(kw, tariff), tariff).total for kw in (load.net_kw, exact_kw)
     )
     for method in methods:
         shares, peaks_kw, began = [], [], time.process_time()
         for seed in range(seeds):
-            plan = search_year(load, plant, method, seed)
+            plan = search_year(load, plant, method, seed, ceiling_kw)
             usage = load.usage_of(plan.trace["grid_kw"], tariff)
             shares.append(100 * (without - offer(usage, tariff, plan.contract).total) / (without - exact))
             peaks_kw.append(highest_kw(usage))
@@ -60,7 +61,7 @@ def main() -> None:
     for site in flags.sites:
         load = last_year(site, flags.hourly)
         ceiling_kw = flags.ceiling and flags.ceiling * load.studied(load.net_kw).max()
-        measure(load, Foresee(ceiling_kw=ceiling_kw).to_plan_for(plant), methods, flags.seeds)
+        measure(load, plant, methods, flags.seeds, ceiling_kw)
 
 
 if __name__ == "__main__":

@@ -13,10 +13,8 @@ from ems.studies.contract.study import ContractStudy, Searched, net_kw_after
 from ems.studies.foresight import foresight
 from ems.studies.load import Load
 from ems.studies.parallel import in_parallel
+from ems.studies.year_search.month import CEILING_PENALTY
 from ems.studies.year_search.search import search_year
-
-CEILING_PENALTY_PER_KWH = 1e5
-"""Only for planning, where it outweighs any saving. No bill holds it."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Foresee:
     def to_plan_for(self, plant: Plant) -> Plant:
         if self.ceiling_kw is None:
             return plant
-        limit = {"import_limit_kw": self.ceiling_kw, "import_penalty_per_kwh": CEILING_PENALTY_PER_KWH}
+        limit = {"import_limit_kw": self.ceiling_kw, "import_penalty_per_kwh": CEILING_PENALTY}
         return replace(plant, grid=plant.grid.model_copy(update=limit))
 
 
@@ -37,7 +35,9 @@ def with_foresight(
     study: ContractStudy, load: Load, how: Foresee, progress: Progress = quietly
 ) -> ContractStudy:
     plant, tariff = how.to_plan_for(study.plant), study.plant.tariff
-    plan = None if how.method == "lp" else search_year(load, plant, how.method, how.seed, progress)
+    plan = None
+    if how.method != "lp":
+        plan = search_year(load, study.plant, how.method, how.seed, how.ceiling_kw, progress)
     trace = foresight(load.studied(load.net_kw), plant, choose_contract=True, prices=load.prices).trace
     advice = Advice.of(load.usage_of(trace["grid_kw"], tariff), tariff)
     if plan is None:

@@ -20,7 +20,9 @@ from ems.tariff.usage import Usage
 
 MONTH_BUDGET = Budget(population=10, evaluations=70)
 YEAR_BUDGET = Budget(population=8, evaluations=40)
-REBILLING_BUDGET = Budget(population=60, evaluations=1800)
+REBILLING_BUDGET = Budget(population=60, evaluations=1200)
+REBILLING_REACHES = (1, 0.1, 0.02)
+"""As shares of the site's peak."""
 FIRST_CONTRACT_SHARE = 0.3
 """Of the mean load: so low that the first round learns how far each month's peak can come down."""
 
@@ -88,18 +90,22 @@ class Flocks:
         def bills(x: Floats) -> Floats:
             return totals(usage, self._plant.tariff, self.contracts_kw(self.sums_kw + reach_kw * x))
 
-        for reach_kw in (self._peak_kw, self._peak_kw / 20):
-            self.sums_kw = (
-                self.sums_kw + reach_kw * self._around(bills, len(self.sums_kw), REBILLING_BUDGET).x
-            )
+        for reach_kw in self._peak_kw * np.array(REBILLING_REACHES):
+            self._shift_contract(reach_kw * self._around(bills, len(self.sums_kw), REBILLING_BUDGET).x)
 
     def move_contract(self, reach: float) -> None:
         def costs(x: Floats) -> Floats:
             return np.sum([each.costs for each in self._packed(self.sums_kw + reach * self._peak_kw * x)], 0)
 
         found = self._around(costs, len(self.sums_kw), YEAR_BUDGET)
-        self.sums_kw = self.sums_kw + reach * self._peak_kw * found.x
+        self._shift_contract(reach * self._peak_kw * found.x)
         self._record(found, found.history)
+
+    def _shift_contract(self, by_kw: Floats) -> None:
+        """A sum left below the one before it would count for nothing, and hide its kind from later moves."""
+        self.sums_kw = self.sums_kw + by_kw
+        main_kw = self.sums_kw[: len(self._main)]
+        np.maximum.accumulate(main_kw.clip(0), out=main_kw)
 
     def by_window(self) -> tuple[Floats, list[Floats]]:
         """The battery's power, and each month's caps."""

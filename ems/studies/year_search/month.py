@@ -16,6 +16,9 @@ from ems.tariff.settle import settle
 from ems.tariff.usage import MonthUsage, Usage, sum_up
 from ems.tariff.windows import Windows
 
+CEILING_PENALTY = 1e5
+"""For a kW or a kWh above a ceiling. Only for planning, where it outweighs any saving. No bill holds it."""
+
 
 @dataclass(frozen=True)
 class Packed:
@@ -24,16 +27,23 @@ class Packed:
     paths: Floats
     usages: list[MonthUsage]
     costs: Floats
-    """The bill, with wear, the penalty above the grid's limit, and the worth of stored energy used up."""
+    """The bill, with wear, penalties above a limit, and the worth of stored energy used up."""
 
 
 class Month:
     def __init__(
-        self, plant: Plant, unaided: MonthUsage, net_kw: pd.Series, schedule: Schedule, windows_a_bin: int
+        self,
+        plant: Plant,
+        unaided: MonthUsage,
+        net_kw: pd.Series,
+        schedule: Schedule,
+        windows_a_bin: int = 1,
+        ceiling_kw: float = np.inf,
     ) -> None:
         """`net_kw` and `schedule` have the month's known windows."""
         self._plant, self._unaided, self._schedule = plant, unaided, schedule
         self._net_kw, self.windows_a_bin = net_kw.to_numpy(), windows_a_bin
+        self._ceiling_kw = ceiling_kw
         self._times = pd.DatetimeIndex(net_kw.index)
         times = self._times[::windows_a_bin]
         self._periods = np.unique(schedule.demand_period)  # a season may lack some
@@ -53,8 +63,8 @@ class Month:
         limits_kw = self._plant.tariff.month_terms(self._unaided.month).demand_terms(contracts_kw).limits_kw
         tightest_kw = limits_kw[:, self._periods].min(axis=-1)
         caps_kw = limits_kw + np.maximum(levels_kw - tightest_kw, 0)[:, None]
-        if (ceiling_kw := self._plant.grid.import_limit_kw) is not None:
-            caps_kw = np.minimum(caps_kw, np.maximum(ceiling_kw, levels_kw)[:, None])
+        highest_kw = min(self._ceiling_kw, self._plant.grid.import_limit_kw or np.inf)
+        caps_kw = np.minimum(caps_kw, np.maximum(highest_kw, levels_kw)[:, None])
         caps_kw = caps_kw[:, self._schedule.demand_period]
         return caps_kw if self.windows_a_bin == 1 else self._in_bins(caps_kw).min(axis=-1)
 
@@ -71,6 +81,7 @@ class Month:
             for usage, contract_kw in zip(usages, contracts_kw, strict=True)
         ]
         costs = bills + battery.wear_cost(paths) + (soc - paths[:, -1]) * self.packing.refill_per_soc
+        costs += CEILING_PENALTY * np.maximum(grid_kw.max(axis=-1) - self._ceiling_kw, 0)
         if grid.import_limit_kw is not None:
             over_kwh = np.maximum(grid_kw - grid.import_limit_kw, 0).sum(axis=-1) * STEP_H
             costs += over_kwh * grid.import_penalty_per_kwh

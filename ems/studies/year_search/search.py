@@ -50,12 +50,17 @@ class YearPlan:
 
 
 def search_year(
-    load: Load, plant: Plant, method: str, seed: int = 0, progress: Progress = quietly
+    load: Load,
+    plant: Plant,
+    method: str,
+    seed: int = 0,
+    ceiling_kw: float | None = None,
+    progress: Progress = quietly,
 ) -> YearPlan:
     net_kw = load.studied(load.net_kw)
     pieces = Pieces(net_kw.index, net_kw.index)
     window_kw = pd.Series(pieces.window_means(net_kw), pieces.windows)
-    months = _months(load, plant, window_kw.dropna(), pieces.windows_a_row)
+    months = _months(load, plant, window_kw.dropna(), pieces.windows_a_row, ceiling_kw or np.inf)
     flocks = Flocks(months, plant, method, seed)
     for done, reach in enumerate(REACHES):
         flocks.move_months(reach)
@@ -77,7 +82,9 @@ def search_year(
     return YearPlan(method, seed, contract, trace, labels, lowest_kw, flocks.curves, *history)
 
 
-def _months(load: Load, plant: Plant, window_kw: pd.Series, windows_a_row: int) -> list[Month]:
+def _months(
+    load: Load, plant: Plant, window_kw: pd.Series, windows_a_row: int, ceiling_kw: float
+) -> list[Month]:
     tariff, months = plant.tariff, []
     unaided = {each.month.key: each for each in load.usage_of(load.net_kw, tariff).months}
     keys = tariff.schedule(pd.DatetimeIndex(window_kw.index)).month
@@ -88,5 +95,5 @@ def _months(load: Load, plant: Plant, window_kw: pd.Series, windows_a_row: int) 
         if len(net_kw) % size or np.ptp(net_kw.to_numpy().reshape(-1, size), axis=1).any():
             size = 1
         schedule = tariff.schedule(pd.DatetimeIndex(net_kw.index), load.prices)
-        months.append(Month(plant, unaided[key], net_kw, schedule, size))
+        months.append(Month(plant, unaided[key], net_kw, schedule, size, ceiling_kw))
     return months

@@ -12,11 +12,12 @@ from ems.meterfile import Meter
 from ems.plant import Plant
 from ems.simulation.loads import synthetic_load
 from ems.studies.contract.cheapest import offer
+from ems.studies.foresight import foresight
 from ems.studies.load import Load
 from ems.studies.year_search.month import Month
 from ems.studies.year_search.packing import MonthPacking
 from ems.studies.year_search.search import search_year
-from ems.tariff import Contract, load_tariff
+from ems.tariff import Contract, bill, load_tariff
 from ems.tariff.usage import measure
 from tests.tariff.loads import flat
 
@@ -124,3 +125,17 @@ def test_a_period_that_the_season_lacks_does_not_lift_the_caps():
     month = Month(Plant(ZONE, tariff, Contract()), usage, net_kw, tariff.schedule(net_kw.index), 1)
     partial_only = Contract(partial_kw=400).kw(tariff.contract_kinds)
     assert (month.caps_kw(partial_only[None], np.array([350.0])) == 400).all()
+
+
+def test_the_exact_plan_is_still_the_best_where_prices_change_within_a_row():
+    frame = synthetic_load(None).frame(date(2025, 7, 1), date(2025, 7, 6), ZONE).resample("h").mean()
+    net_kw, tariff = frame["load_kw"], load_tariff("ncue-2020").with_all_contracts()  # peak from 07:30
+    plant = Plant(ZONE, tariff, Contract(regular_kw=600, off_peak_kw=300))
+    exact = foresight(net_kw, plant)
+    assert bill(exact.trace["grid_kw"], tariff, plant.contract).total == pytest.approx(exact.cost)
+
+
+def test_it_comes_near_with_several_kinds_of_contract_in_a_season_that_lacks_a_period(ems, meter):
+    meter.write_text(meter.read_text().replace("2025/07/", "2025/01/").replace("2025/08/", "2025/02/"))
+    flags = ("--tariff", "taipower-3stage", "--to", "2025-01-31", "--foresight", "--method", "ssa")
+    assert ems.json("contract", meter, *flags)["search"]["share_of_exact"] > 0.95
