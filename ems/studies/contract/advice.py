@@ -129,6 +129,7 @@ def scaled(usage: Usage, change: float) -> Usage:
         replace(
             each,
             peaks_kw=each.peaks_kw * factor,
+            earlier_peaks_kw={key: kw * factor for key, kw in each.earlier_peaks_kw.items()},
             import_kwh=each.import_kwh * factor,
             energy=each.energy * factor,
         )
