@@ -8,6 +8,7 @@ from ems.check.battery import check_battery
 from ems.check.exercise import exercise
 from ems.check.feeds import check_wiring, remarks
 from ems.check.findings import Finding, Result, failed
+from ems.check.past import add_past
 from ems.check.signs_and_units import judge
 from ems.check.watch import INFLUXDB, Clock, Watcher
 from ems.site import Site
@@ -33,7 +34,8 @@ def survey(site: Site, clock: Clock, watch_s: int, exercise_kw: float | None = N
 
     with Watcher(site, clock) as watcher:
         tracks = watcher.watch(watch_s)
-        watcher.add_past(tracks)
+        if site.influxdb:
+            add_past(site.influxdb, site.metering, tracks, clock.now())
         for track in tracks:
             service = (
                 "influxdb" if track.route == INFLUXDB else "modbus" if track.name in (BATTERY, SOC) else None

@@ -7,35 +7,26 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import count, pairwise
 from statistics import median, median_low
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from drivers.errors import DriverError
-from drivers.influxql import name as quoted
 from ems.control.pace import SLOWEST_S, stale_after_s
 from ems.control.window import WINDOW_PULSE
 from ems.site import Site
 from ems.site.feeds import Format
-from ems.steps import STEP_S
 from ems.telemetry.batteries import Batteries
-from ems.telemetry.connect import connect_influx
-from ems.telemetry.influx_tables import DAY_S, read_aggregates, read_points
-from ems.telemetry.live import InfluxSource, StoredSeries, direct_sources, stored_series
+from ems.telemetry.live import InfluxSource, direct_sources, stored_series
 from ems.telemetry.modbus import connect_battery
 from ems.telemetry.samples import BATTERY, SOC, Sample
 from ems.telemetry.topics import TopicSource, as_number, follow
-
-if TYPE_CHECKING:
-    from drivers.influx import Influx
 
 INFLUXDB = "InfluxDB"
 MODBUS = "Modbus"
 MQTT = "MQTT"
 # A topic that has given no reading is watched for this long, however short the watch was to be.
 TOPIC_WAIT_S = 65
-KEPT_POINTS = 300
 
 
 class Clock:
@@ -94,15 +85,15 @@ class Watcher:
         self._exits = ExitStack()
         self.battery: Batteries | None = None
         self._sources: list[tuple[str, dict[str, str], Callable[[datetime], list[Sample]]]] = []
-        self._stored = {each.name: each for each in stored_series(site.metering)}
+        stored = {each.name: each for each in stored_series(site.metering)}
         self._forms: dict[tuple[str, str], Format] = {
-            (name, INFLUXDB): each.series for name, each in self._stored.items()
+            (name, INFLUXDB): each.series for name, each in stored.items()
         }
         self._forms |= {(meter.name, MQTT): meter.mqtt for meter in site.meters if meter.mqtt}
         if site.influxdb:
             influx = self._exits.enter_context(closing(InfluxSource(site.influxdb, site.metering)))
             self._sources.append(
-                (INFLUXDB, {name: each.role for name, each in self._stored.items()}, influx.latest)
+                (INFLUXDB, {name: each.role for name, each in stored.items()}, influx.latest)
             )
         self._direct = direct_sources(site.metering, site.mqtt, site.window_pulse)
         for source in self._direct.values():
@@ -143,15 +134,6 @@ class Watcher:
                 break
             self.clock.sleep(1)
         return found
-
-    def add_past(self, tracks: list[Track]) -> None:
-        wanted = [track for track in tracks if track.route == INFLUXDB and not track.error]
-        if not wanted or not self._site.influxdb:
-            return
-        with closing(connect_influx(self._site.influxdb, slow=True)) as influx:
-            for track in wanted:
-                with suppress(DriverError):  # such as a field of strings, which the live reading shows up
-                    _read_past(influx, self._stored[track.name], track, self.clock.now().timestamp())
 
     def _poll(self, read: Callable[[datetime], list[Sample]], tracks: dict[str, Track]) -> None:
         now = self.clock.now()
@@ -195,27 +177,6 @@ def _note_message(track: Track, message: object, time: datetime | None) -> None:
     is_new = time and (not track.points or time.timestamp() > track.points[-1][0])
     if time and is_new and (number := _first_number(track)) is not None:
         track.points.append((time.timestamp(), number))
-
-
-def _read_past(influx: "Influx", stored: StoredSeries, track: Track, end_s: float) -> None:
-    series, parts = stored.series, []
-    for term, sign in series.terms.items():
-        function, start_s = "first" if series.is_counter else "mean", (end_s - DAY_S) // STEP_S * STEP_S
-        rows = read_aggregates(influx, stored.selection(term), (function,), start_s, end_s, STEP_S)
-        numbers = pd.Series(rows[:, 1], pd.to_datetime(rows[:, 0], unit="s", utc=True))
-        if series.is_counter:
-            per_hour = -numbers.diff(-1) * 3600 / np.diff(rows[:, 0], append=np.inf)
-            numbers = per_hour[per_hour >= 0]
-        parts.append(numbers * sign * series.factor)
-    past = pd.concat(parts, axis=1, join="inner").sum(axis=1)
-    track.past = pd.Series(stored.turbine.power_kw(past.to_numpy()), past.index) if stored.turbine else past
-    source = stored.selection(next(iter(series.terms)))
-    for span_s in (STEP_S, 8 * STEP_S, DAY_S):
-        if len(track.points) < KEPT_POINTS / 10 and len(past):
-            points = read_points(influx, source, end_s - span_s, end_s)[-KEPT_POINTS:]
-            track.points = list(dict(points.tolist()).items())
-    (keys,) = influx.query([f"SHOW FIELD KEYS FROM {quoted(series.measurement)}"])
-    track.fields = [str(row[0]) for rows in keys for row in rows.values]
 
 
 def usable(tracks: list[Track]) -> dict[str, Track]:

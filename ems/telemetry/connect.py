@@ -9,7 +9,6 @@ from drivers.errors import network_cause
 from drivers.influxql import Selection
 from drivers.mqtt import Message, MqttLink
 from ems.errors import InputError
-from ems.site import Site
 from ems.site.meters import Series
 from ems.site.services import InfluxDB, Mqtt
 from ems.site.values import as_credential
@@ -20,13 +19,10 @@ if TYPE_CHECKING:
 SLOW_TIMEOUT_S = 30
 
 
-def connect_influx(table: InfluxDB | Site, *, slow: bool = False, for_records: bool = False) -> "Influx":
+def connect_influx(table: InfluxDB, *, slow: bool = False, for_records: bool = False) -> "Influx":
     """`slow` is for work that nothing waits on, such as a day of history."""
     from drivers.influx import Influx  # a large library, which a site on the embedded source never needs
 
-    if isinstance(table, Site):  # until the last caller has moved
-        assert table.influxdb
-        table = table.influxdb
     if table.ca_file:
         tls_context(table.ca_file)  # names a bad file now, not at the first request
     secret = table.password or table.token

@@ -3,16 +3,19 @@
 import time
 from contextlib import closing, suppress
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from drivers.errors import DriverError
 from ems.control.window import window_start_s
 from ems.daemon.accounts.month_peaks import PeakLedger
 from ems.daemon.planning.history_reader import SPAN_S, SPANS, read_span
 from ems.daemon.planning.prices_and_hints import read_outlook
-from ems.daemon.state.database import read_windows
+from ems.daemon.scheduled import readable
 from ems.daemon.state.lock_and_token import state_folders
+from ems.daemon.state.reading import read_state
 from ems.daemon.state.rows import WindowRow
 from ems.errors import EmsError
+from ems.events import Event
 from ems.forecast import History
 from ems.plan import Plan
 from ems.planner import Planner
@@ -22,17 +25,16 @@ from ems.telemetry.modbus import connect_battery
 from ems.telemetry.samples import SOC
 from ems.telemetry.stores import open_history
 
+EVENTS_AHEAD_S = 3 * 86400
+
 
 def preview_plan(site: Site, soc: float | None) -> tuple[Plan, float, int]:
     """The plan, and the state of charge and the number of windows of history that it was made from."""
     plant, now_s = site.plant(), time.time()
     now, open_s = datetime.fromtimestamp(now_s, UTC), window_start_s(now_s)
     soc = _read_soc(site, now) if soc is None else soc
-    ledger, history, count = (
-        PeakLedger(plant, now_s, _stored_windows(site), lambda row: None),
-        History(site.zone),
-        0,
-    )
+    windows, events = _stored(state_folders(site)[0], now_s)
+    ledger, history, count = PeakLedger(plant, now_s, windows, lambda row: None), History(site.zone), 0
     try:
         with closing(open_history(site)) as stored:
             net_kw = stored.windows(now - timedelta(minutes=2), now, 60)["net_kw"].dropna()
@@ -52,13 +54,16 @@ def preview_plan(site: Site, soc: float | None) -> tuple[Plan, float, int]:
         history.record_hint(name, hint)
     planner = Planner(plant, history, measure_gap=True)
     recent_kw = float(net_kw.mean()) if len(net_kw) else None
-    return planner.plan(now, soc, recent_kw, ledger.peaks_kw, prices=prices), soc, count
+    return planner.plan(now, soc, recent_kw, ledger.peaks_kw, prices=prices, events=events), soc, count
 
 
-def _stored_windows(site: Site) -> dict[int, WindowRow]:
-    with suppress(EmsError):  # the daemon may never have run
-        return read_windows(state_folders(site)[0])
-    return {}
+def _stored(folder: Path, now_s: float) -> tuple[dict[int, WindowRow], list[Event]]:
+    windows: dict[int, WindowRow] = {}
+    with suppress(EmsError), read_state(folder) as state:  # the daemon may never have run
+        windows = state.recent_windows()
+        scheduled = readable(row.json for row in state.events(now_s, now_s + EVENTS_AHEAD_S))
+        return windows, [each.event for each in scheduled if each.event]
+    return windows, []
 
 
 def _read_soc(site: Site, now: datetime) -> float:
