@@ -49,9 +49,10 @@ class ChargeCounter:
 
     @property
     def doubt(self) -> float:
+        trusted_soc = 0 if self.is_stuck else TRUSTED_SOC
         return (
-            CAPACITY_DOUBT * max(abs(self._unreported_soc) - TRUSTED_SOC, 0)
-            + LOSS_DOUBT * max(self._moved_soc - TRUSTED_SOC, 0)
+            CAPACITY_DOUBT * max(abs(self._unreported_soc) - trusted_soc, 0)
+            + LOSS_DOUBT * max(self._moved_soc - trusted_soc, 0)
             + DOUBT_PER_HOUR * self._missing_s / 3600
         )
 

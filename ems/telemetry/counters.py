@@ -29,7 +29,9 @@ class Counter:
         self._count_kwh = math.nan
         self._first_s = self._read_s = -math.inf
         self._gap_s = math.inf
-        self._step_kwh, self._is_broken = 0.0, False
+        self._step_kwh = 0.0
+        self._breaks_s: list[float] = []
+        """When, since its last good step, it fell or jumped: a reset is one break, and a glitch two."""
         self._mean: tuple[float, float] | None = None
 
     def offer(self, time_s: float, count_kwh: float) -> None:
@@ -40,13 +42,14 @@ class Counter:
         if self._gap_s > SLOWEST_PACE_S:
             self._first_s, self._mean = time_s, None
             self._moves.clear()
+            self._breaks_s.clear()
         elif added_kwh:
             self._move(time_s, added_kwh)
 
     def power(self, time_s: float) -> tuple[float, float] | None:
         """kW, and the span that it is the mean of, if the count has stood until then."""
         time_s = max(time_s, self._read_s)
-        still_s = time_s - (self._moves[-1][0] if self._moves else self._first_s)
+        still_s = time_s - max([self._moves[-1][0] if self._moves else self._first_s, *self._breaks_s])
         if self._mean is None:
             return (0.0, SHORTEST_SPAN_S) if LONGEST_SPAN_S <= still_s < math.inf else None
         power_kw, span_s = self._mean
@@ -64,8 +67,9 @@ class Counter:
         since_s = moves[-1][0] if moves else self._first_s
         is_jump = added_kwh * 3600 > self._most_kw * max(self._gap_s, LONGEST_STEP_S)
         if added_kwh < 0 or is_jump:
-            self._is_broken = bool(self._mean and moves)
-            if not self._is_broken:
+            if self._mean and moves:
+                self._breaks_s = [*self._breaks_s, time_s][:2]
+            else:
                 self._first_s = time_s
                 moves.clear()
             return
@@ -73,9 +77,9 @@ class Counter:
         was_at_rest = time_s - since_s > LONGEST_SPAN_S and self.power(time_s) == (0, SHORTEST_SPAN_S)
         if was_at_rest and added_kwh > 2 * self._step_kwh:  # it started within the last gap between readings
             moves.append((time_s - self._gap_s, moves[-1][1] if moves else 0.0))
-        elif self._is_broken and self._mean:  # what was drawn meanwhile is lost, so the last power stands in
+        elif self._breaks_s and self._mean:  # what was drawn meanwhile is lost, so the last power stands in
             added_kwh = self._mean[0] * (time_s - since_s) / 3600
-        self._is_broken = False
+        self._breaks_s.clear()
         moves.append((time_s, (moves[-1][1] if moves else 0.0) + added_kwh))
         self._mean = self._shortest_mean()
 
