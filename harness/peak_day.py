@@ -8,6 +8,8 @@ from simulators.faults import Kind
 
 DAY = "2025-06-03"
 TIDY_PEAK_KW = 744
+FADED_PEAK_KW = 780
+"""The least that 70% of the capacity can hold through two hours of 1,080 kW, from full."""
 
 
 def series(name, **keys):
@@ -20,6 +22,10 @@ def stored(name, role=None, **keys):
 
 def published(name, **keys):
     return {"name": name, "role": name, "mqtt": {"topic": f"meters/{name}", "unit": "W"} | keys}
+
+
+def polled(name, profile):
+    return {"name": name, "role": name, "modbus": {"host": "127.0.0.1", "port": 5021, "profile": profile}}
 
 
 def each(kind, amount, *devices):
@@ -83,6 +89,9 @@ CASES = {
     "MQTT every 10 s": Case(
         (published("grid", path="em.power"),), each(Kind.SLOW, 10, "grid"), tables={"influxdb": None}
     ),
+    "Modbus, refreshed every 10 s": Case(
+        (polled("grid", "eastron-sdm630"),), each(Kind.SLOW, 10, "grid"), tables={"influxdb": None}
+    ),
     "dead meter on 50 kW of PV": Case(faults=each(Kind.OFFLINE, None, "pv"), pv_kw=50, allowed_share=0.05),
     "one of three load meters dies": Case(
         tuple(stored(name, "load") for name in "abc"), in_peak=each(Kind.OFFLINE, None, "c")
@@ -94,8 +103,25 @@ CASES = {
     "gauge reads 0 for a minute": Case(in_peak=((Kind.SPIKE, "battery_soc", 0, 60),)),
     "meter lags 20 s": Case(faults=each(Kind.LAG, 20, "load")),
     "inverter answers after 20 s": Case(faults=each(Kind.DELAY, 20, "battery")),
+    "inverter gives 5% less": Case(faults=each(Kind.WEAK, 0.95, "battery")),
     "windows 5 minutes late, by key": Case(tables={"window_offset_s": 300}),
     "windows 5 minutes late, by pulse": Case(tables={"window_pulse": {"topic": "eoi"}}, utility_offset_s=300),
+}
+
+TWO_UNITS = {"modbus": {"units": [{"name": "east"}, {"name": "west", "unit_id": 2}]}}
+BATTERY_CASES = {
+    "two units": Case(tables=TWO_UNITS),
+    "two units, one cut off for an hour": Case(
+        in_peak=((Kind.OFFLINE, "east", None, 3600),), tables=TWO_UNITS
+    ),
+    "two units, one ignores writes for an hour": Case(
+        in_peak=((Kind.IGNORED_WRITE, "east", None, 3600),), tables=TWO_UNITS
+    ),
+    "a setpoint stuck for a minute": Case(in_peak=((Kind.STUCK_SETPOINT, "battery", None, 60),)),
+    "standby, with start = true": Case(
+        in_peak=((Kind.STANDBY, "battery", None),), tables={"modbus": {"start": True}}
+    ),
+    "power tapers over the last 40% of charge": Case(faults=((Kind.TAPER, "battery", 0.4),)),
 }
 
 
@@ -126,7 +152,26 @@ def run(case, before_s=1800, peak_s=7200, after_s=900, step_s=1, history_days=14
     in_peak = rig.run(peak_s - 300)
     alarms = frozenset(rig.alarms)
     seconds += in_peak + rig.run(after_s + 5)
-    lowest, highest = site.battery.soc_min - 0.002, site.battery.soc_max + 0.002
+    return _finish(rig, seconds, in_peak, alarms)
+
+
+def run_faded(step_s=1, learning_days=7):
+    """Two hours of 1,080 kW every day, on 70% of the stated capacity. Only the last day counts."""
+    frame = loads({DAY: 600})
+    frame.loc[frame.index.hour.isin((10, 11)), "load_kw"] = 1080
+    rig = Rig(campus_site(), frame, at(DAY) - learning_days * 86400, history_days=14, step_s=60)
+    rig.inject(Kind.FADE, "battery", amount=0.7)
+    rig.start().run(learning_days * 86400)
+    rig.utility.windows.clear()
+    rig.run(9.5 * 3600)
+    rig.campus.step_s = rig.tick_s = step_s
+    before, in_peak = rig.run(2100), rig.run(6900)
+    return _finish(rig, before + in_peak + rig.run(905), in_peak, frozenset(rig.alarms))
+
+
+def _finish(rig, seconds, in_peak, alarms):
+    battery, step_s = rig.site.battery, rig.campus.step_s
+    lowest, highest = battery.soc_min - 0.002, battery.soc_max + 0.002
     outcome = Outcome(
         max(window.demand_kw for window in rig.utility.windows),
         rig.month_peak_kw,

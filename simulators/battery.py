@@ -117,9 +117,9 @@ class Battery:
             full_kw *= faults.get(Kind.FADE, 1.0)
             into, out_of = (each * faults.get(Kind.LOSSY, 1.0) for each in (into, out_of))
             self.soc = max(self.soc - faults.get(Kind.STANDING_LOSS, 0.0) / full_kw, 0.0)
-        power_kw = min(max(self._target_kw, self.power_kw - ramp_kw), self.power_kw + ramp_kw)
-        if seconds > 1:
-            power_kw = self.setpoint_kw
+        power_kw = (self.setpoint_kw if seconds > 1 else self._target_kw) * faults.get(Kind.WEAK, 1.0)
+        if seconds == 1:
+            power_kw = min(max(power_kw, self.power_kw - ramp_kw), self.power_kw + ramp_kw)
 
         if power_kw > 0:
             power_kw = min(power_kw, most_discharge_kw, self.soc * full_kw * out_of)

@@ -36,6 +36,7 @@ class Kind(StrEnum):
     ZERO_LIMIT = "zero_limit"
     NO_CHARGE = "no_charge"
     HYBRID = "hybrid"
+    WEAK = "weak"
     FADE = "fade"
     LOSSY = "lossy"
     STANDING_LOSS = "standing_loss"
@@ -68,6 +69,7 @@ AMOUNTS = {
     Kind.OFFSET: Amount(-6, -1e6, 1e6, "kW or points of charge"),
     Kind.ROLL_OVER: Amount(1000, 1, 1e12, "kWh at which the counter starts again"),
     Kind.HYBRID: Amount(100, 0, 1e5, "kW of PV behind the inverter"),
+    Kind.WEAK: Amount(0.95, 0, 1, "of the setpoint given"),
     Kind.FADE: Amount(0.7, 0.1, 1, "of the capacity left"),
     Kind.LOSSY: Amount(0.9, 0.5, 1, "of the efficiency left, each way"),
     Kind.STANDING_LOSS: Amount(5, 0, 1000, "kW"),
@@ -79,7 +81,7 @@ _LINK = (Kind.DELAY, Kind.HANG, Kind.OFFLINE)
 _CONVERTER = (Kind.IGNORED_WRITE, Kind.DERATING, Kind.SLOW_RAMP, Kind.LOCAL_MODE, Kind.TRIP, Kind.RESTART)
 _FEED = (Kind.SLOW, Kind.BATCHED, Kind.COARSE, Kind.STICK, Kind.OFFSET, Kind.ROLL_OVER, Kind.RESET)
 _CONTROLLER = (Kind.STUCK_SETPOINT, Kind.DEAD_TIMER, Kind.SWITCHED_OFF, Kind.STANDBY, Kind.ZERO_LIMIT)
-_MAKE = (Kind.NO_CHARGE, Kind.HYBRID, Kind.FADE, Kind.LOSSY, Kind.STANDING_LOSS, Kind.TAPER)
+_MAKE = (Kind.NO_CHARGE, Kind.HYBRID, Kind.WEAK, Kind.FADE, Kind.LOSSY, Kind.STANDING_LOSS, Kind.TAPER)
 METER_FAULTS = _READING + _FEED + _LINK
 BATTERY_FAULTS = _CONVERTER + _CONTROLLER + _MAKE + _LINK
 

@@ -2,6 +2,8 @@
 
 from typing import Self
 
+from typing import Any
+
 import numpy as np
 from pydantic import Field, model_validator
 
@@ -49,13 +51,16 @@ class Battery(Table):
 
     def soc_change(self, power_kw: Floats | float, hours: float) -> Floats:
         """What holding a power at the terminals does to the state of charge."""
-        drawn_kw = np.maximum(power_kw / self.discharge_efficiency, power_kw * self.charge_efficiency)
+        most: Any = max if isinstance(power_kw, float) else np.maximum  # NumPy is slow on one number
+        drawn_kw: Floats = most(power_kw / self.discharge_efficiency, power_kw * self.charge_efficiency)
         return drawn_kw * (-hours / self.capacity_kwh)
 
     def power_for(self, soc_change: Floats | float, hours: float) -> Floats:
         """The power at the terminals that makes a change in the state of charge."""
         drawn_kw = soc_change * (-self.capacity_kwh / hours)
-        return np.minimum(drawn_kw * self.discharge_efficiency, drawn_kw / self.charge_efficiency)
+        least: Any = min if isinstance(drawn_kw, float) else np.minimum
+        power_kw: Floats = least(drawn_kw * self.discharge_efficiency, drawn_kw / self.charge_efficiency)
+        return power_kw
 
     def wear_cost(self, soc: Floats) -> Floats:
         """The cost of each state-of-charge path along the last axis."""

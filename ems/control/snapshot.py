@@ -44,6 +44,8 @@ class Snapshot:
     grid_kw: float | None = None
     metered_grid_kw: float | None = None
     """A grid meter's own word, where there is one."""
+    metered_battery_kw: float | None = None
+    """The battery's power as a slow grid meter last saw it."""
     steering_net_kw: float = math.nan
     lowest_net_kw: float = math.nan
     unmetered_kw: float = 0.0
@@ -166,6 +168,8 @@ class Readings:
     ) -> NetLoad:
         net = self._grid_meters.add_up(now_s)
         snapshot.metered_grid_kw = sum(channel.steady for channel in self._grids.values())
+        if any(channel.is_slow for channel in self._grids.values()):
+            snapshot.metered_battery_kw = net.load_kw - snapshot.metered_grid_kw
         if flaw := self.battery.channel.flaw(now_s):
             estimated["battery"] = flaw
         # Here the generators' meters only inform: control doesn't need them.

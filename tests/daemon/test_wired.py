@@ -63,7 +63,8 @@ def test_a_short_peak_is_held_to_the_plans_level(dispatcher, grid_meter, text, m
     with Listener(mosquitto.port) as latecomer:
         latecomer.send("done", "")
         eventually(lambda: latecomer.on("done"))
-    assert {each.name for each in latecomer.heard if each.retained} == {"status", "state", "plan", "alarms"}
+    retained = {each.name for each in latecomer.heard if each.retained}
+    assert retained == {"status", "state", "plan", "alarms", "events"}
 
 
 def test_hourly_net_load_and_windows_are_written_back(text, influxd, database):
@@ -124,7 +125,7 @@ def test_mqtt_commands_need_turning_on_the_token_and_a_fresh_message(text, mosqu
         with wired(campus_site(text, mqtt=keys), PEAK, START + 600) as run:
             eventually(lambda: run.run(1) or operator.on("status").count("online") == 2)
             assert answer_to(order | {"token": "wrong"}) == "wrong token"
-            assert "1024 bytes" in answer_to(order | {"note": "x" * 1024})
+            assert "4096 bytes" in answer_to(order | {"note": "x" * 4096})
             assert "beyond the battery" in answer_to(order | {"power_kw": 5000})
             assert "duration_s" in answer_to(order | {"duration_s": None})
             assert TOKEN not in answer_to(order | {TOKEN: 1})

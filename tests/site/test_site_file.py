@@ -42,7 +42,8 @@ def test_the_reference_campus():
     assert pickle.loads(pickle.dumps(site)) == site
 
 
-def test_the_commented_examples_are_valid(load):
+def test_the_commented_examples_are_valid(load, tmp_path):
+    (tmp_path / "academic-calendar.ics").write_text("BEGIN:VCALENDAR\nEND:VCALENDAR\n")
     text = re.sub(r"^# (?=\[|\w+ = )", "", CAMPUS.read_text(), flags=re.MULTILINE)
     text = re.sub(r"^token = \{ env.*", "", text, flags=re.MULTILINE).replace("http://", "https://")
     site = load(text, wired=True)
@@ -141,4 +142,4 @@ def test_every_key_of_the_wiring_is_documented():
     kinds = [kind for module in modules for kind in vars(module).values() if isinstance(kind, type)]
     keys = {key for kind in kinds if issubclass(kind, BaseModel) for key in kind.model_fields}
     assert keys > set(Site.model_fields)
-    assert not {key for key in keys if not re.search(rf"[`\[ ]{key}[`\] ]", page)}
+    assert not {key for key in keys if not re.search(rf"[`\[ \n]{key}[`\] ]", page)}
