@@ -1,8 +1,6 @@
 """The one battery model, shared by the planner, the control law and the studies."""
 
-from typing import Self
-
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
