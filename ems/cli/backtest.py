@@ -20,11 +20,22 @@ from ems.studies.backtest.study import replayed, saving_of
 @source_options
 @setup_options()
 @foreknowledge_options
+@click.option(
+    "--daemon",
+    is_flag=True,
+    help="Run the whole daemon against a simulated site, with noise and delays. Slower, and closer to life.",
+)
 @click.option("--out", type=FILE, metavar="TRACE.csv", help="Write what the battery did, row by row.")
 @output_options
 @reading_options
 def command(
-    source: Source, setup: Setup, known: Foreknowledge, out: Path | None, output: Output, reading: ReadOptions
+    source: Source,
+    setup: Setup,
+    known: Foreknowledge,
+    daemon: bool,
+    out: Path | None,
+    output: Output,
+    reading: ReadOptions,
 ) -> None:
     """Replay the daemon's own forecaster, planner and control law over past data, and bill the result.
 
@@ -35,15 +46,22 @@ def command(
     check_output(out)
     load = known.added_to(read_load(source, setup, reading, one_year=True), setup.plant.zone)
     plant = contracted_plant(source, setup)
-    with progress("Replaying") as advance:
-        trace = replayed(load, plant, advance)
+    if daemon:
+        from ems.studies.backtest.daemon_run import run_daemon
+
+        with progress("Running the daemon") as advance:
+            trace, notes = run_daemon(load, plant, setup.site, advance)
+        load = load.noting(*notes)
+    else:
+        with progress("Replaying") as advance:
+            trace = replayed(load, plant, advance)
     if out:
         write_trace(out, trace, load)
     click.echo("Planning with foresight, for the bound", err=True)
     saving = saving_of(load, plant, trace)
 
     if output.as_json:
-        print_json(saving.to_json())
+        print_json(saving.to_json() | {"method": "daemon" if daemon else "replay"})
     else:
         print_blocks(*summary(saving))
     print_notes(saving.notes)

@@ -150,8 +150,9 @@ class MemoryInflux(StoredHistory):
         past, quarters = campus.past(times), ((times - self._offset_s - self.first_s) // STEP_S).astype(int)
         for name, (energy_kws, covered_s) in self._sums.items():
             meter = self._meters[name]
-            np.add.at(np.frombuffer(energy_kws), quarters, 30 * meter.share * past[meter.quantity])
-            np.add.at(np.frombuffer(covered_s), quarters, 30)
+            power_kw, size = meter.share * past[meter.quantity], len(energy_kws)
+            np.frombuffer(energy_kws)[:] = np.bincount(quarters, 30 * np.nan_to_num(power_kw), size)
+            np.frombuffer(covered_s)[:] = np.bincount(quarters, 30 * np.isfinite(power_kw), size)
 
 
 class MemoryMeter:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import partial
 from itertools import islice
 from typing import NamedTuple, Self
 
@@ -48,28 +49,42 @@ class TrueWindow(NamedTuple):
 
 
 class UtilityMeter:
-    """Meters the campus's truth, with no help from the product."""
+    """Meters the campus's truth, with no help from the product. A window that it joined late is left out."""
 
-    def __init__(self, campus: Campus, offset_s: float = 0) -> None:
+    def __init__(self, campus: Campus, offset_s: float = 0, window_s: int = STEP_S) -> None:
         self.windows: list[TrueWindow] = []
-        self.offset_s, self.closed_s = offset_s, -math.inf
+        self.offset_s, self.window_s, self.closed_s = offset_s, window_s, -math.inf
         self._campus = campus
-        self._steps: list[tuple[float, float, float]] = []
+        self._began_s = self._until_s = campus.now
+        self._import_kws = self._grid_kws = self._net_kws = 0.0
         campus.every_second.append(self._measure)
 
+    def end_s(self, time_s: float) -> float:
+        """Of the window that is open then."""
+        return time_s + self.window_s - (time_s - self.offset_s) % self.window_s
+
     def _measure(self) -> None:
-        campus, steps = self._campus, self._steps
-        steps.append((max(campus.grid_kw, 0), campus.grid_kw, campus.net_kw))
-        if (campus.now - self.offset_s) % STEP_S == 0:
-            if len(steps) * campus.step_s == STEP_S:
-                means = (sum(column) / len(steps) for column in zip(*steps, strict=True))
-                self.windows.append(TrueWindow(campus.now - STEP_S, *means))
-            self.closed_s = campus.now
-            steps.clear()
+        campus = self._campus
+        while self._until_s < campus.now:
+            end_s = self.end_s(self._until_s)
+            seconds = min(campus.now, end_s) - self._until_s
+            self._until_s += seconds
+            self._import_kws += max(campus.grid_kw, 0) * seconds
+            self._grid_kws += campus.grid_kw * seconds
+            self._net_kws += campus.net_kw * seconds
+            if self._until_s == end_s:
+                self._close(end_s)
+
+    def _close(self, end_s: float) -> None:
+        if (start_s := end_s - self.window_s) >= self._began_s:
+            means_kw = (each / self.window_s for each in (self._import_kws, self._grid_kws, self._net_kws))
+            self.windows.append(TrueWindow(start_s, *means_kw))
+        self.closed_s = end_s
+        self._import_kws = self._grid_kws = self._net_kws = 0.0
 
 
 class Rig:
-    """State goes under $STATE_DIRECTORY. `load` is a steady kW or a frame.
+    """State goes under $STATE_DIRECTORY. `load` is a steady kW, a frame, or a campus ready made.
 
     For a long run, `step_s` makes the campus and the daemon alike take longer steps. It must divide a
     minute, the start and the windows' offset. `tick_s` alone slows only the daemon.
@@ -78,7 +93,7 @@ class Rig:
     def __init__(
         self,
         site: Site,
-        load: float | pd.DataFrame,
+        load: float | pd.DataFrame | Campus,
         start: float,
         *,
         soc: float = 0.8,
@@ -91,11 +106,17 @@ class Rig:
             raise ValueError(f"a step of {step_s} s would straddle the end of a window")
         self.site = site
         self.clock = GatewayClock(start)
-        profile = Profile.steady(load) if isinstance(load, int | float) else Profile(load)
-        self.battery = simulated_battery(site, soc)
-        self.campus = Campus(profile, start, self.battery, simulated_meters(site.meters), noise, seed)
+        if not isinstance(load, Campus):
+            profile = Profile.steady(load) if isinstance(load, int | float) else Profile(load)
+            load = Campus(
+                profile, start, simulated_battery(site, soc), simulated_meters(site.meters), noise, seed
+            )
+        self.campus: Campus = load
+        self.battery = load.battery
         self.campus.step_s = self.tick_s = step_s
-        self.utility = UtilityMeter(self.campus, site.window_offset_s)
+        self.utility = UtilityMeter(
+            self.campus, site.window_offset_s, 60 * site.plant().tariff.window_minutes
+        )
         self.influx = MemoryInflux(site.metering, self.campus, history_days)
         self.device = MemoryBattery(
             self.battery, max(site.modbus.revert_s if site.modbus else 30, step_s + 1)
@@ -130,10 +151,13 @@ class Rig:
             elif meter.mqtt:
                 feed = Feed(meter.name, meter.role, meter.mqtt, self.site.wiring)
                 sources[meter.name] = topic = MemoryFeed(feed, meter.mqtt, campus.meters[meter.name])
-                campus.every_second.append(lambda topic=topic: topic.write(campus.now))  # type: ignore[misc]
+                campus.every_second.append(partial(self._publish, topic))
         if self.site.window_pulse:
             sources[WINDOW_PULSE] = MemoryPulse(lambda: self.utility.closed_s)
         return sources
+
+    def _publish(self, topic: MemoryFeed) -> None:
+        topic.write(self.campus.now)
 
     def kill(self) -> None:
         """The daemon gets no chance to save or to idle anything."""
@@ -148,6 +172,11 @@ class Rig:
         setpoint_kw = self.live.setpoint_kw if self.daemon else 0.0
         self.seconds.append(Second(campus.now, setpoint_kw, campus.net_kw, campus.grid_kw, self.battery.soc))
 
+    def stride(self, seconds: int) -> None:
+        """One step and one tick, for a campus whose steps may have any length."""
+        self.campus.step_s, self.tick_s = seconds, 1
+        self.step()
+
     def run(self, seconds: float) -> list[Second]:
         """Returns those steps."""
         steps = math.ceil(int(seconds) / self.campus.step_s)
@@ -157,7 +186,7 @@ class Rig:
 
     def finish_window(self) -> TrueWindow:
         """Runs until just after the open window has closed, and returns its truth."""
-        self.run(STEP_S - (self.campus.now - self.utility.offset_s) % STEP_S + 5)
+        self.run(self.utility.end_s(self.campus.now) - self.campus.now + 5)
         return self.utility.windows[-1]
 
     def inject(
