@@ -106,6 +106,8 @@ def _month(status: Document, language: Language) -> Lines:
         )
         named = say("{heading}: {detail}", heading=period[language], detail=told)
         yield say("Peak"), named if len(month["peaks"]) > 1 else told
+    for charge in words["charges"]:
+        yield "", charge[language]
 
 
 def _news(status: Document, language: Language) -> Lines:

@@ -16,6 +16,8 @@ from ems.battery.learning import Learnt
 from ems.battery.units import UnitReport
 from ems.daemon.scheduled import Price, ScheduledEvent
 from ems.plan import Plan
+from ems.steps import STEP_S
+from ems.tariff.lines import Charged
 
 MAX_OVERRIDE_S = 24 * 3600
 STALLED_AFTER_S = 10.0
@@ -71,6 +73,7 @@ class OpenWindow:
     """Above this, the window's demand period pays for excess. None where the tariff has no contract."""
     mark_kw: float | None = None
     """Where the window starts to add to the bill: the contract or the month's peak, or else the level."""
+    length_s: int = STEP_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,6 +140,8 @@ class Month:
     """None where it is not priced."""
     contract_without_battery_kw: float | None = None
     """The regular one, where the site file names another contract than the site's own."""
+    charges: tuple[Charged, ...] = ()
+    """The demand charges one by one, where the tariff has no contract."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -109,8 +109,8 @@ class ViewBuilder:
 
     def _open_window(self, now_s: float) -> OpenWindow:
         controller, offset_s = self._controller, self._controller.window_offset_s
-        start_s = window_start_s(now_s - offset_s)
-        tally, ledger = controller.meter.tally, self._books.ledger
+        meter, ledger = controller.meter, self._books.ledger
+        is_metering = meter.tally.start_s == window_start_s(now_s - offset_s)
         mark_kw, contract_kw = (
             float(ledger.paid_kw[ledger.month.period_at(now_s)]),
             ledger.month.contract_kw(now_s),
@@ -118,10 +118,11 @@ class ViewBuilder:
         if contract_kw is None:
             mark_kw = max(mark_kw, controller.level_kw or math.inf)
         return OpenWindow(
-            start=datetime.fromtimestamp(start_s + offset_s, UTC),
-            import_kwh=tally.import_kws / 3600 if tally.start_s == start_s else 0.0,
+            start=datetime.fromtimestamp(meter.start_s(now_s - offset_s) + offset_s, UTC),
+            import_kwh=meter.window.import_kwh if is_metering else 0.0,
             projected_kw=controller.heading_kw,
             level_kw=controller.level_kw,
             contract_kw=contract_kw,
             mark_kw=mark_kw if mark_kw < UNCHARGED_KW else None,
+            length_s=meter.length_s,
         )

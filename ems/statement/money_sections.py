@@ -1,6 +1,6 @@
 """The statement's sections on money: the bill, the saving, the contract and the utility's figures."""
 
-from ems.daemon.operator.wording import kw, money, percent, period_name
+from ems.daemon.operator.wording import charge_name, kw, money, percent, period_name
 from ems.language import joined, say
 from ems.report import Section, Table, number
 from ems.report import percent as precise_percent
@@ -39,7 +39,11 @@ def bill_section(statement: Statement) -> Section:
         [[period_name(name), quantity(kwh, total_kwh)] for name, kwh in bill.import_kwh.items() if kwh],
         [say("Total"), quantity(total_kwh, total_kwh)],
     )
-    return Section(say("The bill"), [lines, energy])
+    charges = Table(
+        [line_name("demand", tariff), tariff.currency],
+        [[charge_name(each), amount(statement, each.amount)] for each in bill.charges],
+    )
+    return Section(say("The bill"), [lines, *([charges] if bill.charges else []), energy])
 
 
 def saving_section(statement: Statement) -> Section:

@@ -14,7 +14,7 @@ from ems.daemon.history.log import log_entries
 from ems.daemon.history.months import MonthReader, RecordedMonth
 from ems.daemon.history.peak_story import PeakStory, peak_stories
 from ems.daemon.operator.json_documents import VERSION, Document, plain
-from ems.daemon.operator.present import describe_comparison, describe_saving
+from ems.daemon.operator.present import describe_charges, describe_comparison, describe_saving
 from ems.daemon.operator.wording import period_name, worded
 from ems.daemon.view import Peak
 from ems.errors import InputError
@@ -130,6 +130,10 @@ def _month(month: RecordedMonth) -> Document:
     summary = month_of(month.month.label, peaks, month.savings, plant, month.contract_without_battery)
     was_run = len(month.was_run) > 0
     saving_words = describe_saving(summary if was_run else None, plant.tariff.currency)
+    words = {
+        "comparison": describe_comparison(summary),
+        "charges": describe_charges(summary, plant.tariff.currency),
+    }
     return {
         "label": summary.label,
         "coverage": float(month.windows["grid_kw"].notna().mean()),
@@ -140,7 +144,7 @@ def _month(month: RecordedMonth) -> Document:
         "cycles": month.cycles,
         "availability": month.availability,
         "peaks": [_story(story) for story in stories],
-        "words": worded(saving_words | {"comparison": describe_comparison(summary)}),
+        "words": worded(saving_words | words),
     }
 
 

@@ -18,6 +18,12 @@ FORECAST_S = 86400
 
 
 def heading_over(window: OpenWindow, mark_kw: float | None) -> str:
+    if window.contract_kw is None:
+        return say(
+            "Heading for {heading}, against a level of {level}.",
+            heading=kw(window.projected_kw),
+            level=kw(mark_kw),
+        )
     return say(
         "This window is heading for {heading}, and pays for excess above {mark}.",
         heading=kw(window.projected_kw),

@@ -34,11 +34,13 @@ Document = dict[str, Any]
 
 
 def plain(value: Any, zone: ZoneInfo) -> Any:
-    """Dataclasses become objects, times RFC 3339 in the zone, and numbers that JSON lacks become null."""
+    """Records become objects, times RFC 3339 in the zone, and numbers that JSON lacks become null."""
     if isinstance(value, float):
         return round(float(value), DECIMALS) + 0.0 if math.isfinite(value) else None
     if isinstance(value, datetime):
         return value.astimezone(zone).isoformat(timespec="seconds")
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
     if isinstance(value, dict):
         return {key: plain(item, zone) for key, item in value.items()}
     if isinstance(value, tuple | list):

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 from ems.control.law import Reason, Situation, Window, decide
 from ems.control.warning import TOLERANCE
+from ems.control.window import nearest_offset_s
 from ems.daemon.operator.event_words import describe_price
 from ems.daemon.operator.wording import alarm_heading, kw, near
 from ems.daemon.scheduled import Price
@@ -12,7 +13,7 @@ from ems.daemon.view import View
 from ems.events import FixedPower, Maintenance, Reserve, floor_soc
 from ems.language import joined, say
 from ems.plan import Intent
-from ems.steps import STEP_H, STEP_S
+from ems.steps import STEP_S
 
 SLICE_S = 30.0
 
@@ -35,28 +36,25 @@ def foresee(view: View, asked: FixedPower) -> Effect | None:
     if plan is None or live.soc is None or live.net_kw is None:
         return None
     events = [each.asked for each in view.events]
-    time_s, end_s, soc, import_kwh = (
-        live.time.timestamp(),
-        asked.end.timestamp(),
-        live.soc,
-        live.window.import_kwh,
-    )
+    time_s, end_s = live.time.timestamp(), asked.end.timestamp()
+    soc, import_kwh, length_s = live.soc, live.window.import_kwh, live.window.length_s
     first, runs_out, new_peak_kw = None, None, None
     window_s = live.window.start.timestamp()  # which the utility's meter may have off the clock
+    late_s = nearest_offset_s(window_s, min(length_s, STEP_S))
     while time_s < end_s or time_s > window_s:
-        step = min(max(round((window_s - plan.start.timestamp()) / STEP_S), 0), len(plan.net_kw) - 1)
+        step = min(max(int((time_s - late_s - plan.start.timestamp()) // STEP_S), 0), len(plan.net_kw) - 1)
         now = datetime.fromtimestamp(time_s, UTC)
         is_open = window_s == live.window.start.timestamp()
         net_kw = live.net_kw if is_open else float(plan.net_kw[step])
         # A plan made under an earlier override may have given the level up already.
         paid_kw = float(plan.level_kw[step] if view.marks_kw is None else view.marks_kw[step])
         level_kw = paid_kw if view.override else max(paid_kw, float(plan.level_kw[step]))
-        next_s = min(time_s + SLICE_S, window_s + STEP_S, end_s if time_s < end_s else float("inf"))
+        next_s = min(time_s + SLICE_S, window_s + length_s, end_s if time_s < end_s else float("inf"))
         situation = Situation(
             net_kw,
             soc,
             hold_s=next_s - time_s,
-            window=Window(time_s - window_s, import_kwh),
+            window=Window(time_s - window_s, import_kwh, length_s),
             export_limit_kw=view.site.export_limit_kw,
             override_kw=asked.power_kw if time_s < end_s else None,
             floor_soc=floor_soc(events, now),
@@ -68,8 +66,8 @@ def foresee(view: View, asked: FixedPower) -> Effect | None:
         hours = (next_s - time_s) / 3600
         soc += float(battery.soc_change(setpoint.power_kw, hours))
         import_kwh, time_s = import_kwh + max(net_kw - setpoint.power_kw, 0) * hours, next_s
-        if time_s == window_s + STEP_S:
-            if (demand_kw := import_kwh / STEP_H) > level_kw * (1 + TOLERANCE):
+        if time_s == window_s + length_s:
+            if (demand_kw := import_kwh * 3600 / length_s) > level_kw * (1 + TOLERANCE):
                 new_peak_kw = max(new_peak_kw or 0, demand_kw)
             window_s, import_kwh = time_s, 0.0
     if first is None:

@@ -17,7 +17,7 @@ from ems.daemon.operator.battery_words import (
     describe_unit,
     mode_name,
 )
-from ems.daemon.operator.wording import UNKNOWN, alarm_heading, kw, money, near, period_name
+from ems.daemon.operator.wording import UNKNOWN, alarm_heading, charge_name, kw, money, near, period_name
 from ems.daemon.view import Month, OpenWindow, Override, View
 from ems.language import joined, say
 
@@ -43,6 +43,7 @@ def describe(view: View) -> tuple[str, dict[str, Any]]:
         "units": [describe_unit(unit, site.battery) for unit in view.units],
         "override": describe_override(view.override, live.time, site.zone) if view.override else "",
         **describe_saving(view.month, site.currency),
+        "charges": describe_charges(view.month, site.currency),
         "periods": [period_name(peak.period) for peak in view.month.peaks] if view.month else [],
         "alarms": {
             each.name: {
@@ -85,6 +86,14 @@ def describe_saving(month: Month | None, currency: str) -> dict[str, str]:
             else say("At the same contract, before wear: {money}", money=same)
         )
     return {"saving": headline, "saving_detail": detail, "same_contract": beside}
+
+
+def describe_charges(month: Month | None, currency: str) -> list[str]:
+    charges = month.charges if month else ()
+    return [
+        say("{heading}: {detail}", heading=charge_name(each), detail=money(each.amount, currency))
+        for each in charges
+    ]
 
 
 def describe_comparison(month: Month) -> str:

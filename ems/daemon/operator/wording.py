@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from ems.control.alarms import Fault
 from ems.language import in_each_language, say
+from ems.tariff.lines import Charged
 
 UNKNOWN = "–"
 # The battery counts as idle within this share of its rating.
@@ -48,6 +49,14 @@ def period_name(name: str) -> str:
         "off_peak": say("Off-peak"),
     }
     return names.get(name, name.replace("_", " "))
+
+
+def charge_name(charge: Charged) -> str:
+    """A ratchet, a minimum or a daily charge bills more than the peak."""
+    name, peak, billed = charge.name.replace("_", " "), kw(charge.peak_kw), kw(charge.billed_kw)
+    if charge.billed_kw > charge.peak_kw and billed != peak:
+        return say("{name} ({peak}, billed as {billed})", name=name, peak=peak, billed=billed)
+    return f"{name} ({peak})"
 
 
 def near(time: datetime, now: datetime, zone: ZoneInfo) -> str:

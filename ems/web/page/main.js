@@ -31,7 +31,8 @@ function render() {
   if (!status) return;
   document.querySelector("main").hidden = false;
   // Old readings are withheld, rather than left on screen to be taken for new.
-  const live = fault ? { time: status.live.time, window: { start: status.live.window.start } } : status.live;
+  const { start, length_s } = status.live.window;
+  const live = fault ? { time: status.live.time, window: { start, length_s } } : status.live;
   const state = { ...status, live, timeline: feed.timeline, stale: Boolean(fault) };
   const [view, span] = location.hash.slice(1).split("/");
   const isHistory = view === "history";

@@ -43,6 +43,7 @@ export function monthCards(past, formats) {
     pick(words.saving),
     element("p", "", pick(words.saving_detail)),
     element("p", "small muted", pick(words.same_contract)),
+    ...words.charges.map((charge) => element("p", "small muted", pick(charge))),
     figures(
       [say("Bill"), formats.money(month.bill)],
       ...energyRows(past, formats),
@@ -65,7 +66,7 @@ function storyCard(peak, hasSiblings, formats) {
     element("p", "", pick(words.why)),
     element("p", "small muted", pick(words.hindsight)),
     figures(
-      [say("Contract"), formats.kw(contract || null)],
+      ...(contract ? [[say("Contract"), formats.kw(contract)]] : []),
       [say("Peak with no battery"), formats.kw(peak.without_battery_kw)],
     ),
   );

@@ -12,6 +12,7 @@ export function showMonth({ month, words }, formats) {
   show("saving", pick(words.saving));
   show("saving-detail", pick(words.saving_detail));
   show("same-contract", pick(words.same_contract));
+  showChildren("charges", words.charges.map((charge) => element("p", "", pick(charge))));
   show("bill", formats.money(bill));
   show("bill-projected", formats.money(projected));
 
