@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from itertools import combinations
+from pathlib import Path
 
 from drivers.errors import DriverError
 from drivers.modbus.battery import BatteryDriver
@@ -11,11 +12,9 @@ from ems.battery import Battery
 from ems.check.findings import Finding, failed, kw, ok, warning
 from ems.control.response import TAPER_SOC
 from ems.daemon.planning.measured_battery import drift, remembered
-from ems.daemon.state.lock_and_token import state_folders
 from ems.daemon.state.reading import read_state
 from ems.errors import EmsError
-from ems.site import Site
-from ems.site.modbus import BatteryAddress
+from ems.site.modbus import BatteryAddress, ModbusBattery
 from ems.telemetry.modbus import connect_battery
 
 SUBJECT = "modbus"
@@ -25,19 +24,16 @@ LEARNT_KEYS = {"capacity_kwh": 1, "charge_efficiency": 2, "discharge_efficiency"
 UNEVEN_SOC, CAPACITY_GAP = 0.2, 0.1
 
 
-def check_battery(site: Site) -> Iterator[Finding]:
-    assert site.modbus
+def check_battery(table: ModbusBattery, rated: Battery) -> Iterator[Finding]:
     socs: dict[str, float] = {}
-    with closing(connect_battery(site)) as batteries:
+    with closing(connect_battery(table, rated)) as batteries:
         for name, driver in batteries.units.items():
-            label = f"'{name}' ({driver.label})" if site.modbus.units else driver.label
+            label = f"'{name}' ({driver.label})" if table.units else driver.label
             try:
                 status = driver.read()
-                yield from _check_unit(
-                    label, driver, status, site.modbus.addresses[name], batteries.ratings[name]
-                )
+                yield from _check_unit(label, driver, status, table.addresses[name], batteries.ratings[name])
             except DriverError as error:
-                yield failed(SUBJECT, f"'{name}': {error}" if site.modbus.units else error)
+                yield failed(SUBJECT, f"'{name}': {error}" if table.units else error)
             else:
                 socs |= {name: status.soc} if status.soc is not None else {}
     for one, other in combinations(socs, 2):
@@ -45,17 +41,16 @@ def check_battery(site: Site) -> Iterator[Finding]:
             charges = f"'{one}' is at {socs[one]:.0%} and '{other}' at {socs[other]:.0%}"
             yield warning(SUBJECT, f"{charges}; check their scales, or let the daemon even them out")
             break
-    yield from check_learnt(site)
 
 
-def check_learnt(site: Site) -> Iterator[Finding]:
-    for folder in state_folders(site):
+def check_learnt(rated: Battery, state_folders: list[Path]) -> Iterator[Finding]:
+    for folder in state_folders:
         with suppress(EmsError), read_state(folder) as state:  # no daemon may have run here yet
-            if learnt := remembered(site.battery, state.fact("battery")):
+            if learnt := remembered(rated, state.fact("battery")):
                 keys = ", ".join(
                     f"{key} = {getattr(learnt, key):.{places}f}" for key, places in LEARNT_KEYS.items()
                 )
-                news = drift(site.battery, learnt, health=1)
+                news = drift(rated, learnt, health=1)
                 yield (
                     warning("battery", f"{news} As measured: {keys}")
                     if news

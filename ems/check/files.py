@@ -22,14 +22,14 @@ def check_files(site: Site, now: datetime) -> Iterator[Finding]:
     if site.mqtt:
         connect_mqtt(site.mqtt).close()
     if site.modbus:
-        connect_battery(site).close()
+        connect_battery(site.modbus, site.battery).close()
     for source in direct_sources(site.metering, site.mqtt, site.window_pulse).values():
         source.close()
     secrets = _secrets(site)
     for secret in secrets.values():
         secret.reveal()
     if site.prices and site.prices.file:
-        read_prices(site, now, now)
+        read_prices(site.outlook_sources, now, now)
 
     tariff = site.plant().tariff
     battery = f"{kw(site.battery.power_kw)}, {site.battery.capacity_kwh:,g} kWh"

@@ -10,6 +10,7 @@ from ems.check.findings import Finding, failed, kw, ok, warning
 from ems.control.window import WINDOW_PULSE
 from ems.site import Site
 from ems.site.metering import Metering
+from ems.site.outlook_sources import OutlookSources
 from ems.site.services import InfluxDB, Mqtt
 from ems.steps import STEPS_PER_DAY
 from ems.telemetry.connect import connect_influx, connect_mqtt
@@ -57,15 +58,15 @@ def check_history(site: Site, now: datetime) -> Iterator[Finding]:
         yield ok("history", f"{days:.1f} of the last {HISTORY_DAYS} days; highest net load {kw(known.max())}")
 
 
-def check_outlook(site: Site, now: datetime) -> Iterator[Finding]:
+def check_outlook(sources: OutlookSources, now: datetime) -> Iterator[Finding]:
     try:
         ahead = {
-            f"hint {name}": each for name, each in read_hints(site, now, now + timedelta(days=1)).items()
+            f"hint {name}": each for name, each in read_hints(sources, now, now + timedelta(days=1)).items()
         }
-        if site.weather and site.position:
-            for name, each in read_weather(site.weather, site.position, past_days=0).items():
+        if sources.weather and sources.position:
+            for name, each in read_weather(sources.weather, sources.position, past_days=0).items():
                 ahead[name] = each[(each.index >= now) & (each.index < now + timedelta(days=1))]
-        prices = read_prices(site, now, now + timedelta(days=1))
+        prices = read_prices(sources, now, now + timedelta(days=1))
     except DriverError as error:
         yield failed("hints and prices", error)
         return

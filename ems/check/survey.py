@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator
 
 from ems.check import reach
 from ems.check.balance import check_balance
-from ems.check.battery import check_battery
+from ems.check.battery import check_battery, check_learnt
 from ems.check.exercise import exercise
 from ems.check.feeds import check_wiring, remarks
 from ems.check.findings import Finding, Result, failed
 from ems.check.past import add_past
 from ems.check.signs_and_units import judge
 from ems.check.watch import INFLUXDB, Clock, Watcher
+from ems.daemon.state.lock_and_token import state_folders
 from ems.site import Site
 from ems.telemetry.samples import BATTERY, SOC
 
@@ -30,7 +31,8 @@ def survey(site: Site, clock: Clock, watch_s: int, exercise_kw: float | None = N
     if site.mqtt:
         yield from noting(reach.check_broker(site.mqtt))
     if site.modbus:
-        yield from noting(check_battery(site))
+        yield from noting(check_battery(site.modbus, site.battery))
+    yield from check_learnt(site.battery, state_folders(site))
 
     with Watcher(site, clock) as watcher:
         tracks = watcher.watch(watch_s)
@@ -53,7 +55,7 @@ def survey(site: Site, clock: Clock, watch_s: int, exercise_kw: float | None = N
         if "influxdb" not in failures:
             if site.influxdb:
                 yield from noting(reach.check_history(site, clock.now()))
-            yield from noting(reach.check_outlook(site, clock.now()))
+            yield from noting(reach.check_outlook(site.outlook_sources, clock.now()))
         if exercise_kw and failures:
             yield failed("exercise", "not tried: first put right what failed above")
         elif exercise_kw:

@@ -103,7 +103,7 @@ class Watcher:
             route = MQTT if isinstance(source, TopicSource) else MODBUS
             self._sources.append((route, {name: site.wiring.roles[name]}, source.latest))
         if site.modbus:
-            self.battery = self._exits.enter_context(closing(connect_battery(site)))
+            self.battery = self._exits.enter_context(closing(connect_battery(site.modbus, site.battery)))
             self._sources.append((MODBUS, {BATTERY: BATTERY, SOC: SOC}, self._read_battery))
 
     def __enter__(self) -> Self:

@@ -36,7 +36,7 @@ COLOURS = {Result.OK: "green", Result.WARNING: "yellow", Result.FAILED: "red"}
 @click.option(
     "--exercise-kw",
     type=float,
-    help="Also run the battery at this small power for about a minute, and see it idle by itself.",
+    help="Also run each battery unit at this small power, and see it idle by itself. Takes minutes.",
 )
 @click.option(
     "--notify", is_flag=True, help="Also send each recipient a test message, and call the heartbeat URL."

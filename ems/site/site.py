@@ -23,6 +23,7 @@ from ems.site.metering import Metering
 from ems.site.meters import BatteryReadings, Hint, Meter, Prices
 from ems.site.modbus import ModbusBattery
 from ems.site.notifications import Heartbeat, Recipients
+from ems.site.outlook_sources import OutlookSources
 from ems.site.services import InfluxDB, Mqtt, Web
 from ems.site.values import LocalPath, Text, beside_site_file
 from ems.site.wind import Turbine
@@ -161,6 +162,10 @@ class Site(Document):
             self.battery.power_kw,
             self.control.stale_after_s,
         )
+
+    @property
+    def outlook_sources(self) -> OutlookSources:
+        return OutlookSources(self.zone, self.influxdb, self.hints, self.prices, self.weather, self.position)
 
     @property
     def slug(self) -> str:

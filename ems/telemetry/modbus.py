@@ -8,9 +8,9 @@ from drivers.modbus.link import ModbusLink
 from drivers.modbus.meter import MeterDriver, RegisterReader
 from drivers.modbus.profile import SHIPPED_BATTERIES, SHIPPED_METERS, BatteryProfile, MeterProfile
 from drivers.modbus.registers import Register
+from ems.battery import Battery
 from ems.errors import InputError
-from ems.site import Site
-from ems.site.modbus import BatteryAddress, ModbusAddress, ModbusMeter
+from ems.site.modbus import BatteryAddress, ModbusAddress, ModbusBattery, ModbusMeter
 from ems.telemetry.batteries import Batteries
 from ems.tomlfile import load_toml
 
@@ -26,11 +26,9 @@ def connect_register(address: ModbusAddress, register: Register) -> RegisterRead
     return RegisterReader(link_to(address), register)
 
 
-def connect_battery(site: Site) -> Batteries:
-    if (table := site.modbus) is None:
-        raise InputError("the site file has no [modbus] table")
+def connect_battery(table: ModbusBattery, rated: Battery) -> Batteries:
     units = {name: connect_unit(address, table.revert_s) for name, address in table.addresses.items()}
-    return Batteries(units, table.ratings(site.battery))
+    return Batteries(units, table.ratings(rated))
 
 
 def connect_unit(table: BatteryAddress, revert_s: float) -> BatteryDriver:

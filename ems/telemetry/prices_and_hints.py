@@ -9,17 +9,17 @@ import pandas as pd
 from drivers.open_meteo import fetch_weather
 from ems.almanac import Position
 from ems.meterfile.prices import read_price_file
-from ems.site import Site
 from ems.site.almanac import Weather
 from ems.site.meters import Series
+from ems.site.outlook_sources import OutlookSources
 from ems.steps import STEP_S
 from ems.tariff.prices import PRICE_COLUMNS
 from ems.telemetry.connect import connect_influx, selection
 from ems.telemetry.influx_tables import read_means
 
 
-def read_hints(site: Site, start: datetime, end: datetime) -> dict[str, pd.Series]:
-    return _read_series(site, {hint.name: hint for hint in site.hints}, start, end)
+def read_hints(sources: OutlookSources, start: datetime, end: datetime) -> dict[str, pd.Series]:
+    return _read_series(sources, {hint.name: hint for hint in sources.hints}, start, end)
 
 
 def read_weather(weather: Weather, position: Position, past_days: int) -> dict[str, pd.Series]:
@@ -34,28 +34,28 @@ def read_weather(weather: Weather, position: Position, past_days: int) -> dict[s
     }
 
 
-def read_prices(site: Site, start: datetime, end: datetime) -> pd.DataFrame | None:
+def read_prices(sources: OutlookSources, start: datetime, end: datetime) -> pd.DataFrame | None:
     """From the row that holds at `start`. A file is read anew each time, so it may be replaced daily."""
-    if not (prices := site.prices):
+    if not (prices := sources.prices):
         return None
     start -= timedelta(hours=1)
     if prices.file is None:
         named = zip(PRICE_COLUMNS, (prices.buy, prices.sell), strict=True)
-        return pd.DataFrame(_read_series(site, {name: each for name, each in named if each}, start, end))
-    frame = read_price_file(prices.file, site.zone).frame
+        return pd.DataFrame(_read_series(sources, {name: each for name, each in named if each}, start, end))
+    frame = read_price_file(prices.file, sources.zone).frame
     return frame[(frame.index >= start) & (frame.index < end)]
 
 
 def _read_series(
-    site: Site, named: dict[str, Series], start: datetime, end: datetime
+    sources: OutlookSources, named: dict[str, Series], start: datetime, end: datetime
 ) -> dict[str, pd.Series]:
     """A mean for each quarter of an hour that has points."""
-    if not named or not site.influxdb:
+    if not named or not sources.influxdb:
         return {}
     found = {}
-    with closing(connect_influx(site.influxdb, slow=True)) as influx:
+    with closing(connect_influx(sources.influxdb, slow=True)) as influx:
         for name, series in named.items():
             rows = read_means(influx, selection(series), start.timestamp(), end.timestamp(), STEP_S)
-            times = pd.to_datetime(rows[:, 0].astype(np.int64), unit="s", utc=True).tz_convert(site.zone)
+            times = pd.to_datetime(rows[:, 0].astype(np.int64), unit="s", utc=True).tz_convert(sources.zone)
             found[name] = pd.Series(rows[:, 1], index=times)
     return found

@@ -36,7 +36,9 @@ class Bench:
         self.campus.step_to(self.campus.now + seconds)
 
     def check(self):
-        return "\n".join(f"{each.result} {each.message}" for each in check_battery(self.site))
+        return "\n".join(
+            f"{each.result} {each.message}" for each in check_battery(self.site.modbus, self.site.battery)
+        )
 
     def exercise(self):
         findings = survey(self.site, self, watch_s=1, exercise_kw=100)

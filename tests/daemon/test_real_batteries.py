@@ -125,7 +125,7 @@ def test_a_faded_battery_is_learnt_planned_with_warned_of_and_remembered():
     rig.daemon.stop()
     rig.start().run(20)
     assert planned(rig).capacity_kwh == pytest.approx(882, rel=0.03) == rig.view.learnt.capacity_kwh
-    (finding,) = check_learnt(rig.site)
+    (finding,) = check_learnt(rig.site.battery, [rig.site.state_dir])
     assert finding.result == "warning" and "capacity_kwh = 88" in finding.message
 
 

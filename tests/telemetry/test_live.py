@@ -81,10 +81,10 @@ def test_hints_and_prices_from_influxdb(store):
     site = store.site(hints=[{"name": "temperature", **outside}], prices={"buy": spot})
     day = pd.Timedelta(days=1)
     assert (
-        read_hints(site, NOW - 2 * day, NOW + day)["temperature"].to_dict()
+        read_hints(site.outlook_sources, NOW - 2 * day, NOW + day)["temperature"].to_dict()
         == at({-3600: 28, 0: 30, 3600: 31}).to_dict()
     )
-    prices = read_prices(site, NOW + pd.Timedelta(minutes=50), NOW + day)
+    prices = read_prices(site.outlook_sources, NOW + pd.Timedelta(minutes=50), NOW + day)
     assert prices.to_dict() == {"buy_per_kwh": at({0: -0.5, 3600: 4}).to_dict()}
 
 
@@ -92,7 +92,9 @@ def test_prices_from_a_file(tmp_path):
     path = tmp_path / "prices.csv"
     path.write_text("time,buy_per_kwh\n2024-07-01 10:00,-0.5\n2024-07-01 11:00,4\n2024-07-01 12:00,5\n")
     site, span = make_site(prices={"file": path}), (NOW, NOW + pd.Timedelta(hours=2))
-    assert read_prices(site, *span).to_dict() == {"buy_per_kwh": at({0: -0.5, 3600: 4}).to_dict()}
+    assert read_prices(site.outlook_sources, *span).to_dict() == {
+        "buy_per_kwh": at({0: -0.5, 3600: 4}).to_dict()
+    }
     path.write_text("time,price\n2024-07-01 10:00,3\n2024-07-01 11:00,4\n")
     with pytest.raises(InputError, match="needs a column named buy_per_kwh"):
-        read_prices(site, *span)
+        read_prices(site.outlook_sources, *span)

@@ -17,7 +17,7 @@ def connect(site: Site) -> Ports:
         recorder=Recorder(site),
         influx=InfluxSource(site.influxdb, site.metering) if site.influxdb else None,
         meters=direct_sources(site.metering, site.mqtt, site.window_pulse),
-        battery=connect_battery(site) if site.modbus else None,
+        battery=connect_battery(site.modbus, site.battery) if site.modbus else None,
     )
 
     def count_connection() -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.runtime.ports import Past, Ports
-from ems.site import Site
+from ems.site.outlook_sources import OutlookSources
 from ems.telemetry.prices_and_hints import read_hints
 
 LANE = "history"
@@ -34,8 +34,10 @@ class Reading:
 
 
 class Archive:
-    def __init__(self, site: Site, ports: Ports, lanes: Lanes, take: Callable[[Reading], None]) -> None:
-        self._site, self._ports, self._take = site, ports, take
+    def __init__(
+        self, sources: OutlookSources, ports: Ports, lanes: Lanes, take: Callable[[Reading], None]
+    ) -> None:
+        self._sources, self._ports, self._take = sources, ports, take
         self._errand = Errand(lanes, LANE, PATIENCE_S)
         self._backlog: deque[float] = deque()
         self._wants_update = False
@@ -70,14 +72,14 @@ class Archive:
                 self._errand.attempt(partial(self._read_recent, now_s), self._take_recent)
         elif self._backlog and self._errand.ready:
             self._errand.attempt(
-                partial(read_span, self._site, self._ports.history, self._backlog[0]), self._take_span
+                partial(read_span, self._sources, self._ports.history, self._backlog[0]), self._take_span
             )
 
     def _read_recent(self, now_s: float) -> Reading:
         history, now = self._ports.history, _time(now_s)
         windows = history.windows(_time(max(self._updated_s - LATE_S, now_s - SPAN_S)), now)
-        hour_s = now.astimezone(self._site.zone).replace(minute=0, second=0, microsecond=0).timestamp()
-        if self._site.influxdb and hour_s > self._hours_until_s:
+        hour_s = now.astimezone(self._sources.zone).replace(minute=0, second=0, microsecond=0).timestamp()
+        if self._sources.influxdb and hour_s > self._hours_until_s:
             since = _time(max(self._hours_until_s - LATE_S, now_s - SPAN_S))
             self._ports.recorder.hours(history.windows(since, _time(hour_s), HOUR_S))
             self._hours_until_s = hour_s
@@ -100,9 +102,9 @@ class Archive:
         self._take(reading)
 
 
-def read_span(site: Site, history: Past, end_s: float) -> Reading:
+def read_span(sources: OutlookSources, history: Past, end_s: float) -> Reading:
     start, end = _time(end_s - SPAN_S), _time(end_s)
-    return Reading(history.windows(start, end), read_hints(site, start, end), end_s, is_backfill=True)
+    return Reading(history.windows(start, end), read_hints(sources, start, end), end_s, is_backfill=True)
 
 
 def _time(time_s: float) -> datetime:

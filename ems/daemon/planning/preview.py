@@ -39,7 +39,7 @@ def preview_plan(site: Site, soc: float | None) -> tuple[Plan, float, int]:
         with closing(open_history(site)) as stored:
             net_kw = stored.windows(now - timedelta(minutes=2), now, 60)["net_kw"].dropna()
             for span in range(SPANS):
-                reading = read_span(site, stored, open_s - span * SPAN_S)
+                reading = read_span(site.outlook_sources, stored, open_s - span * SPAN_S)
                 if not (known := int(reading.windows["net_kw"].count())):
                     break
                 count += known
@@ -47,7 +47,7 @@ def preview_plan(site: Site, soc: float | None) -> tuple[Plan, float, int]:
                 history.record(ledger.believed(reading.windows))
                 for name, hint in reading.hints.items():
                     history.record_hint(name, hint)
-        prices, hints = read_outlook(site, ledger.month.month.start, now)
+        prices, hints = read_outlook(site.outlook_sources, ledger.month.month.start, now)
     except DriverError as error:
         raise EmsError(str(error)) from None
     for name, hint in hints.items():
@@ -80,7 +80,7 @@ def _read_soc(site: Site, now: datetime) -> float:
 def _soc_from_modbus(site: Site, _now: datetime) -> float | None:
     if not site.modbus:
         return None
-    with closing(connect_battery(site)) as battery:
+    with closing(connect_battery(site.modbus, site.battery)) as battery:
         return battery.read().soc
 
 
