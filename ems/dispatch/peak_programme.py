@@ -8,7 +8,6 @@ import pandas as pd
 
 from ems.arrays import Floats, Ints
 from ems.dispatch.exact import BatteryProgramme
-from ems.steps import STEP_S
 from ems.tariff import MonthTerms, Tariff
 from ems.tariff.charges import Charge
 
@@ -60,17 +59,19 @@ def add_daily_charges(model: BatteryProgramme, charges: Sequence[Charge], highes
     return daily
 
 
-def add_windows(model: BatteryProgramme, tariff: Tariff, times: pd.DatetimeIndex, allowed: Ints) -> None:
+def add_windows(
+    model: BatteryProgramme, tariff: Tariff, times: pd.DatetimeIndex, step_s: int, allowed: Ints
+) -> None:
     """Holds each demand window under the column that is `allowed` for the step in which it ends."""
-    steps = tariff.window_minutes * 60 // STEP_S
+    steps = tariff.window_minutes * 60 // step_s
     if steps <= 1:
         model.put(model.add_import_rows(), allowed, -1)
         return
     imported = model.add_columns(np.zeros(len(times)))
     model.put(model.add_import_rows(), imported, -1)
-    number = times.as_unit("s").to_numpy("datetime64[s]").astype(np.intp) // STEP_S
+    number = times.as_unit("s").to_numpy("datetime64[s]").astype(np.intp) // step_s
     start = number - (
-        steps - 1 if tariff.window == "rolling" else times.minute.to_numpy() * 60 // STEP_S % steps
+        steps - 1 if tariff.window == "rolling" else times.minute.to_numpy() * 60 // step_s % steps
     )
     last = np.flatnonzero(np.diff(start, append=start[-1] + 1))
     earlier = last - np.arange(steps)[:, None]

@@ -1,6 +1,7 @@
 """The best that any controller could do: one linear programme over all the data, known in advance."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,16 @@ from ems.dispatch.peak_programme import add_daily_charges, add_excess, add_month
 from ems.dispatch.programme import Solver
 from ems.errors import InputError
 from ems.plant import Plant
-from ems.steps import STEP_H
+from ems.steps import STEP_S
 from ems.studies.pieces import Pieces, starting_soc
 from ems.tariff import BillingMonth, Contract
-from ems.tariff.charges import Charge
+from ems.tariff.charges import Charge, PeaksByMonth
 from ems.tariff.marginal import Marginal, Use
 from ems.tariff.settle import billing_demand_kw
 from ems.tariff.usage import measure
 
 MOST_ROUNDS = 4
+SHORT_STEP_S = 300
 
 
 @dataclass(frozen=True)
@@ -37,46 +39,61 @@ class Foresight:
 
 
 def foresight(
-    net_kw: pd.Series, plant: Plant, choose_contract: bool = False, prices: pd.DataFrame | None = None
+    net_kw: pd.Series,
+    plant: Plant,
+    choose_contract: bool = False,
+    prices: pd.DataFrame | None = None,
+    earlier_peaks_kw: PeaksByMonth | None = None,
 ) -> Foresight:
     """Plans in 15-minute steps, with no condition on the final state of charge. The battery idles in gaps.
 
+    A window that is shorter takes 5-minute steps, if the data has any as short.
     Longer rows are each one step, since a trace can't show what the battery earns by turning within a row.
     Blocks are priced near the last round's use, until a round stays in the same blocks.
     """
     net_kw = net_kw.tz_convert(plant.zone)
     pieces, solver = Pieces(net_kw.index, net_kw.index), Solver()
+    if plant.tariff.window_minutes * 60 < STEP_S and pieces.length_s.max() < STEP_S:
+        pieces = Pieces(net_kw.index, net_kw.index, SHORT_STEP_S)
     window_kw = pieces.window_means(net_kw)
     known = np.isfinite(window_kw)
     if not known.any():
         raise InputError("no 15-minute window of the data is at least half known")
 
-    near, size = _Prices(net_kw, plant), pieces.windows_a_row
-    if size * STEP_H * 60 < plant.tariff.window_minutes:
+    near, size = _Prices(net_kw, plant, earlier_peaks_kw), pieces.windows_a_row
+    if size * pieces.window_length_s < plant.tariff.window_minutes * 60:
         size = 1
+    steps = _Steps(pieces.windows[known], window_kw[known], pieces.window_length_s, size)
     for _ in range(MOST_ROUNDS):
         battery_kw = np.zeros(len(known))
-        battery_kw[known], contract, cost = _solve(
-            solver, pieces.windows[known], window_kw[known], size, plant, near, choose_contract, prices
-        )
+        battery_kw[known], contract, cost = _solve(solver, steps, plant, near, choose_contract, prices)
         trace = pieces.trace(net_kw, battery_kw[pieces.window], plant.battery)
-        before, near = near, _Prices(trace["grid_kw"], plant)
+        before, near = near, _Prices(trace["grid_kw"], plant, earlier_peaks_kw)
         if np.allclose(before.slopes(), near.slopes(), rtol=0.02, atol=1e-4):
             break
     return Foresight(trace, contract, cost)
 
 
+class _Steps(NamedTuple):
+    times: pd.DatetimeIndex
+    net_kw: Floats
+    length_s: int
+    merged: int
+    """So many in a row have one power."""
+
+
 class _Prices:
     """The marginal prices near one way of drawing from the grid."""
 
-    def __init__(self, grid_kw: pd.Series, plant: Plant) -> None:
-        self._tariff = plant.tariff
-        self._usage = {each.month.key: each for each in measure(grid_kw, plant.tariff).months}
+    def __init__(self, grid_kw: pd.Series, plant: Plant, earlier_kw: PeaksByMonth | None) -> None:
+        self._tariff, self._earlier_kw = plant.tariff, earlier_kw
+        usage = measure(grid_kw, plant.tariff, earlier_peaks_kw=earlier_kw)
+        self._usage = {each.month.key: each for each in usage.months}
         self.marginal = Marginal(plant.tariff, plant.zone, self._use_of)
 
     def charges(self, month: BillingMonth) -> list[Charge]:
         peaks_kw = self._usage[month.key].peaks_kw
-        charges = self.marginal.month_terms(month).charges_after(None)
+        charges = self.marginal.month_terms(month).charges_after(self._earlier_kw)
         return [each.convex_near(float(each.peak_kw(peaks_kw))) for each in charges]
 
     def slopes(self) -> Floats:
@@ -91,24 +108,23 @@ class _Prices:
 
 def _solve(
     solver: Solver,
-    times: pd.DatetimeIndex,
-    net_kw: Floats,
-    windows_a_step: int,
+    steps: _Steps,
     plant: Plant,
     near: _Prices,
     choose_contract: bool,
     prices: pd.DataFrame | None,
 ) -> tuple[Floats, Contract, float]:
     """The battery's power, the contract and the cost."""
+    times, net_kw, length_s, merged = steps
     tariff, schedule = plant.tariff, near.marginal.schedule(times, prices)
     step_kw, buy, sell = (
-        each.reshape(-1, windows_a_step).mean(axis=1)
+        each.reshape(-1, merged).mean(axis=1)
         for each in (net_kw, schedule.buy_per_kwh, schedule.sell_per_kwh)
     )
     problem = Problem(
         battery=plant.battery,
         soc=starting_soc(plant.battery),
-        step_h=STEP_H * windows_a_step,
+        step_h=length_s * merged / 3600,
         net_kw=step_kw,
         buy_per_kwh=buy,
         sell_per_kwh=sell,
@@ -135,10 +151,10 @@ def _solve(
         allowed[rows] = add_daily_charges(model, of_month, highest[index], len(days))[
             day, schedule.demand_period[rows]
         ]
-    if windows_a_step == 1:
-        add_windows(model, tariff, times, allowed)
+    if merged == 1:
+        add_windows(model, tariff, times, length_s, allowed)
     else:
-        for of_step in np.unique(allowed.reshape(-1, windows_a_step).T, axis=0):
+        for of_step in np.unique(allowed.reshape(-1, merged).T, axis=0):
             model.put(model.add_import_rows(), of_step, -1)
 
     solution = solver.solve(model)
@@ -146,7 +162,7 @@ def _solve(
     if choose_contract:
         contract = Contract.from_kw(tariff.contract_kinds, np.round(solution[contracts[0]]))
     return (
-        problem.power_kw(model.path(solution)).repeat(windows_a_step),
+        problem.power_kw(model.path(solution)).repeat(merged),
         contract,
         model.cost(solution) + sum(each.fixed for each in terms),
     )

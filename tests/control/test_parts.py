@@ -4,8 +4,11 @@ import math
 import re
 from datetime import datetime
 from pathlib import Path
+from types import SimpleNamespace
+from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,10 +18,12 @@ from ems.control.channel import Channel, Checks, Flaw
 from ems.control.level import WindowLevel
 from ems.control.modes import Mode, choose_mode
 from ems.control.netload import HIDDEN_DELAY_S, GridObserver
+from ems.control.peaks import demand_by_quarter_kw
 from ems.control.sun import elevation_degrees
 from ems.control.trail import Trail
 from ems.control.window import Powers, Tally, WindowMeter
 from ems.control.window_clock import WindowClock
+from ems.tariff.windows import to_windows
 
 seeded = settings(max_examples=25, derandomize=True, deadline=None)
 
@@ -48,6 +53,24 @@ def test_windows_equal_a_plain_integral_at_any_pace(seed, pace_s):
     imported_kws = np.cumsum(np.maximum(powers_kw, 0) * np.diff(times_s, prepend=0))
     expected_kw = np.diff(np.interp([0, 900, 1800], [0, *times_s], [0, *imported_kws])) / 900
     assert [window.demand_kw for window in closed] == pytest.approx(expected_kw)
+
+
+@pytest.mark.parametrize("rolling", [False, True])
+@pytest.mark.parametrize("minutes", [5, 10, 15, 30, 60])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Asia/Kathmandu"])
+def test_the_live_meter_and_the_bill_find_the_same_demand_in_every_quarter_hour(zone, minutes, rolling):
+    times = pd.date_range("2025-10-26", periods=300, freq="1min", tz=zone)  # Berlin's clocks go back
+    grid_kw = pd.Series(np.random.default_rng(minutes).normal(200, 300, len(times)), times)
+    meter = WindowMeter(rolling, 60 * minutes, ZoneInfo(zone))
+    meter.resume(Tally(times[0].timestamp()))
+    closed = [meter.hold(time.timestamp() + 60, Powers(kw, kw)) for time, kw in grid_kw.items()]
+    billed_kw = to_windows(grid_kw, rolling=rolling, minutes=minutes).demand_kw
+    assert [each.demand_kw for each in closed if each][4:] == pytest.approx(billed_kw[4:])
+    if minutes > 15:
+        means_kw = np.maximum(grid_kw, 0).to_numpy().reshape(-1, 15).mean(axis=1)
+        tariff = SimpleNamespace(window_minutes=minutes, window="rolling" if rolling else "fixed")
+        from_books_kw = demand_by_quarter_kw(tariff, means_kw, billed_kw)
+        assert from_books_kw[billed_kw > 0] == pytest.approx(billed_kw[billed_kw > 0])
 
 
 @pytest.mark.parametrize(("gap_s", "trusted"), [(60, True), (200, False)])

@@ -46,3 +46,25 @@ def test_blocks_per_kw_make_a_peak_worth_shaving_with_no_demand_charge(tmp_path)
     assert (
         foresight(net_kw, Plant(TAIPEI, own_tariff(tmp_path, text), Contract())).trace["grid_kw"].max() < 500
     )
+
+
+@pytest.mark.parametrize(("minutes", "step"), [(5, "5min"), (10, "5min"), (10, "10min"), (30, "5min")])
+def test_the_bound_is_billed_at_its_cost_under_a_window_of_any_length(tmp_path, minutes, step):
+    tariff = own_tariff(tmp_path, f"window_minutes = {minutes}\n{TARIFFS['plain']}")
+    net_kw = flat(500, "2025-08-01", "2025-08-03", step)
+    net_kw += np.random.default_rng(0).uniform(-200, 200, len(net_kw))
+    plant = Plant(TAIPEI, tariff, Contract(), Battery(power_kw=150))
+    bound = foresight(net_kw, plant)
+    assert bill(bound.trace["grid_kw"], tariff, Contract()).total == pytest.approx(bound.cost)
+    assert bound.cost < bill(net_kw, tariff, Contract()).total - 500
+
+
+def test_the_bound_shaves_nothing_below_the_floor_that_earlier_months_set(tmp_path):
+    tariff = own_tariff(tmp_path, f'demand = [{{ name = "a", ratchet = {{ percent = 80 }} }}]{RATES}10')
+    net_kw = flat(500, "2025-08-01", "2025-08-03")
+    net_kw.iloc[150] = 900
+    july = {12 * 2025 + 6: np.array([1000.0])}
+    bound = foresight(net_kw, Plant(TAIPEI, tariff, Contract()), earlier_peaks_kw=july)
+    assert bound.cost == pytest.approx(
+        bill(bound.trace["grid_kw"], tariff, Contract(), earlier_peaks_kw=july).total
+    )
