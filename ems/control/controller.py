@@ -204,4 +204,6 @@ class Controller:
             late_s = max(late_s, reading.between_s + reading.span_s)
         else:
             self.response.update(now_s, self._setpoint_kw, battery_kw, seen.soc)
-        self.runaway.watch_power(now_s, self._setpoint_kw, battery_kw, seen.metered_grid_kw, late_s)
+        self.runaway.watch_power(
+            now_s, self._setpoint_kw, battery_kw, seen.metered_grid_kw, late_s, seen.metered_battery_kw
+        )

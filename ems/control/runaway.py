@@ -35,6 +35,7 @@ class _Start:
     time_s: float
     battery_kw: float
     grid_kw: float | None
+    metered_battery_kw: float
 
 
 class RunawayGuard:
@@ -69,20 +70,32 @@ class RunawayGuard:
         self._start = self._suspicion = self._soc_start = None
 
     def watch_power(
-        self, now_s: float, setpoint_kw: float, battery_kw: float, grid_kw: float | None, late_s: float = 0.0
+        self,
+        now_s: float,
+        setpoint_kw: float,
+        battery_kw: float,
+        grid_kw: float | None,
+        late_s: float = 0.0,
+        metered_battery_kw: float | None = None,
     ) -> None:
-        """`late_s` is how much longer than a prompt meter the slowest takes to show a move."""
-        start = self._start
+        """`late_s` is how much longer than a prompt meter the slowest takes to show a move.
+
+        `metered_battery_kw` is the battery's power when `grid_kw` was measured, if that was not just now.
+        """
+        metered_kw = battery_kw if metered_battery_kw is None else metered_battery_kw
+        start, here = self._start, _Start(now_s, battery_kw, grid_kw, metered_kw)
         if start is None:
             if abs(setpoint_kw - self._settled_kw) >= self._move_kw:
-                self._start = _Start(now_s, battery_kw, grid_kw)
+                self._start = here
             return
         if now_s - start.time_s < TRIAL_S + late_s:
             return
-        moved_kw = battery_kw - start.battery_kw
+        moved_kw, shown_kw = battery_kw - start.battery_kw, metered_kw - start.metered_battery_kw
+        # The longer the trial, the further the load wanders by itself.
+        least_kw = self._move_kw / 2 * math.sqrt(1 + late_s / TRIAL_S)
         grid_ratio = math.nan
-        if grid_kw is not None and start.grid_kw is not None and abs(moved_kw) >= self._move_kw / 2:
-            grid_ratio = (grid_kw - start.grid_kw) / moved_kw
+        if grid_kw is not None and start.grid_kw is not None and abs(shown_kw) >= least_kw:
+            grid_ratio = (grid_kw - start.grid_kw) / shown_kw
         grid_reversed = 0.6 < grid_ratio < 1.6
 
         suspicion, self._suspicion = self._suspicion, None
@@ -98,7 +111,7 @@ class RunawayGuard:
         elif grid_ratio < 0:
             self._convicted_s.clear()
         self._settled_kw = setpoint_kw
-        self._start = _Start(now_s, battery_kw, grid_kw) if self._suspicion else None
+        self._start = here if self._suspicion else None
 
     def watch_charge(self, now_s: float, soc: float, counted_soc: float) -> None:
         """Catches a register map that has the sign wrong both in the setpoint and in the reading."""
