@@ -50,6 +50,7 @@ def month_of(
         net_saving=savings.net_saving,
         wear=savings.wear if plant.battery.wear else None,
         contract_without_battery_kw=None if own_contract == plant.contract else own_contract.regular_kw,
+        charges=savings.bill.charges,
     )
 
 
