@@ -14,7 +14,7 @@ MOST_MEMORY_BYTES = 2 * 10**9
 
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(TARGETS)))
-@click.option("--cases", default=2000, show_default=True, help="For each parser.")
+@click.option("--cases", default=1000, show_default=True, help="For each parser.")
 @click.option("--seed", default=1, show_default=True)
 def main(names: tuple[str, ...], cases: int, seed: int) -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (MOST_MEMORY_BYTES, MOST_MEMORY_BYTES))

@@ -29,12 +29,12 @@ UNITS = {
 _SPELLINGS = {
     UNITS["kwh"]: pattern_of(
         "k_?w[_*]?h(r?s?) kilo_?watt_?hours?",
-        "kwh 千瓦小?[時时] 瓩時 квт[_*]?ч (?<![溫温濕湿照強强速角年月季])度[數数]?",
+        "kwh 千瓦小?[時时] 瓩時 キロワット時 квт[_*]?ч (?<![溫温濕湿照強强速角年月季])度[數数]?",
     ),
     UNITS["mwh"]: pattern_of("m_?wh mega_?watt_?hours?", "兆瓦[時时]"),
     Unit("GWh", 1e6): pattern_of("gwh"),
     UNITS["wh"]: pattern_of("wh watt_?hours?", "瓦[時时]"),
-    UNITS["kw"]: pattern_of("k_?w k(ilo)?_?watts?", "千瓦 瓩 квт"),
+    UNITS["kw"]: pattern_of("k_?w k(ilo)?_?watts?", "千瓦 瓩 キロワット квт"),
     UNITS["mw"]: pattern_of("mw mega_?watts?", "兆瓦"),
     UNITS["w"]: pattern_of("w watts?", "瓦"),
 }

@@ -48,7 +48,7 @@ _PRODUCTION = pattern_of(
 _ROLE_WORDS = {
     Role.EXPORT: pattern_of(
         "export(s|ed)? return(ed)? ret rev rec reverse received feed_?in fed_in to_grid sold surplus "
-        "out inject(ion|ed) 2_8_\\d",
+        "grid_production out inject(ion|ed) 2_8_\\d",
         "ein(ge)?speis teruglever inje(ctie|ç) imm[ei]ss vertid excedent odda[nw] inmatning "
         "售[電电] 躉售 逆送 反向 上[網网] 饋電 [賣売]電",
     ),
@@ -87,6 +87,7 @@ IDENTIFIER = pattern_of(
     "identifi[a-z]+ num[eé]ro mpan mprn nmi prm pdl pod cups",
     "nummer$ code$ [電电表編编序番帳戶户][號号]$ 번호$ コード$",
 )
+PLACE = pattern_of("(point|zone|channel|location)$", "(stelle|punkt|plats)$")
 UNIT = pattern_of(
     "units? uom unit[eéà] unidade? jednostka yksikkö", "einheit eenheid enhe[td] [單单単]位 단위"
 )
@@ -94,7 +95,9 @@ VALUE = pattern_of(
     "val(ue|eur|ore?)? state reading quantity qty menge volume amount",
     "wert\\b waarde värde verdi wartość [值値] 값",
 )
-MULTIPLIER = pattern_of("multiplier ct_(ratio|\\d\\d+) (un)?scaled", "倍[數数率]")
+MULTIPLIER = pattern_of(
+    "multiplier ct_(ratio|\\d\\d+) (un)?scaled (wandler)?faktor", "倍[數数率] 乗率 배[수율]"
+)
 REGISTER = pattern_of(
     "register cumulative cumul accumulated counter totali[sz]er index odometer lifetime today meter_reading",
     "zählerstand meterstand 累[计計積] 指[數数] 表底 讀數 读数 示數",

@@ -31,6 +31,7 @@ REQUESTS = [
     ("PUT", ["pause"], {"duration_s": 60}),
     ("DELETE", ["override"], {}),
     ("DELETE", ["events", 1], {}),
+    ("DELETE", ["stop"], {}),
     *(("POST", ["events"], event) for event in EVENTS),
     ("GET", ["estimate", "override"], OVERRIDE),
     ("GET", ["estimate", "event"], EVENTS[0]),
@@ -62,10 +63,15 @@ def over_mqtt(folder):
     with _daemon() as (rig, tick):
 
         def attempt(damage):
-            message = damage.pick({json.dumps(each): each for each in MESSAGES})
+            message = {"token": TOKEN, **damage.pick({json.dumps(each): each for each in MESSAGES})}
+            if damage.random.random() < 0.4:
+                payload = damage.json(message)
+            else:  # or few would get past the token and the action
+                field = damage.random.choice(list(message)[2:] or ["action"])
+                payload = json.dumps(message | {field: damage.tree(message[field])}).encode()
             rig.broker.last.pop("ems/campus/command/result", None)
             try:
-                rig.broker.handlers["ems/campus/command"](damage.json({"token": TOKEN, **message}), False)
+                rig.broker.handlers["ems/campus/command"](payload, False)
             finally:
                 tick()
             if not (result := rig.broker.heard("command/result"))["ok"]:

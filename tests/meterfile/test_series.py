@@ -24,6 +24,9 @@ SAME_LOAD = {
     "Chiller kW,Main kW,Lights kW": [KW * 0.6, KW, KW * 0.4],
     "Whole building kW,Kitchen kW,Lights kW": [KW, OTHER, OTHER / 2],
     "use kW,gen kW,Solar kW,Solar+ kW": [KW + OTHER, OTHER, OTHER, OTHER],
+    "MPAN,kWh": ['"2,000,000,000,000"', KWH],
+    "Usage Point,Value,Unit": ["4001", KW, "kW"],
+    "Grid consumption kW,Grid production kW": [KW, OTHER],
     "Value,_measurement": [KW * 1000, "W"],
     "HVAC load kW,Site load kW": [OTHER, KW],
     "Énergie (kWh),Puissance atteinte (kW)": [KWH, KW],
@@ -44,6 +47,11 @@ SAME_LOAD = {
 @pytest.mark.parametrize("header", SAME_LOAD)
 def test_the_load_among_other_numbers(read, header):
     assert_is_the_load(read(text(f"time,{header}", iso(STARTS), *SAME_LOAD[header])))
+
+
+def test_the_times_may_follow_many_empty_columns(read):
+    header = ",".join([*(f"Spare {letter}" for letter in "ABCDEFGHIJKLMNOP"), "kW,time"])
+    assert_is_the_load(read(text(header, "," * 15, KW, iso(STARTS))))
 
 
 def test_an_identifier_is_no_load_even_alone(read):
@@ -156,13 +164,22 @@ SUN = np.maximum(np.sin((np.arange(192) % 96 - 24) * np.pi / 48), 0).round(3)
 
 
 @pytest.mark.parametrize("header", ["Consumption kW,Production kW", "Verbruik kW,Productie kW"])
-@pytest.mark.parametrize("sign", [1, -1])
-def test_production_is_export_where_consumption_gives_way_to_it(read, header, sign):
-    import_kw, export_kw = np.maximum(KW - 4000 * SUN, 20), np.maximum(4000 * SUN - KW, 0)
+@pytest.mark.parametrize(("sign", "trickle_kw"), [(1, 0), (-1, 0), (1, 0.5)])
+def test_production_is_export_where_consumption_gives_way_to_it(read, header, sign, trickle_kw):
+    import_kw, export_kw = np.maximum(KW - 4000 * SUN, 20), np.maximum(4000 * SUN - KW, trickle_kw)
     meter = read(text(f"time,{header}", iso(STARTS), import_kw, sign * export_kw))
     np.testing.assert_allclose([meter.import_kw, meter.export_kw], [import_kw, export_kw], atol=1e-6)
     own = read(text(f"time,{header}", iso(STARTS), KW, sign * 4000 * SUN))
     np.testing.assert_allclose(own.net_kw, KW - 4000 * SUN, atol=1e-6)
+
+
+def test_production_that_takes_turns_with_consumption_is_asked_about(read):
+    import_kw, export_kw = np.where(SUN > 0.5, np.nan, KW), np.where(SUN > 0.5, KW, np.nan)
+    content = text("time,Consumption kW,Production kW", iso(STARTS), import_kw, export_kw)
+    with pytest.raises(InputError, match="--export-column 'Production kW'"):
+        read(content)
+    meter = read(content, export_columns=("Production kW",))
+    np.testing.assert_allclose(meter.import_kw, np.nan_to_num(import_kw))
 
 
 @pytest.mark.parametrize("outflow", ["Export", "Production"])
@@ -200,6 +217,10 @@ QUESTIONS = {
     "a part above the whole": (text("time,Use kW,Main kW", iso(STARTS), KW, KW * 2), 2),
     "production": (text("time,Usage kW,Production kW", iso(STARTS), KW * (1 - 0.8 * SUN), 900 * SUN), 2),
     "solar": (text("time,Usage kW,Solar kW", iso(STARTS), np.where(SUN > 0, 20, KW), 900 * SUN), 2),
+    "delivered": (
+        text("time,Consumed kW,Delivered kW", iso(STARTS), np.where(SUN > 0, 20, KW), 900 * SUN),
+        1,
+    ),
     "no unit": (text("time,value", iso(STARTS), KW), 4),
     "no unit on a register": (text("time,value", iso(STARTS.append(ENDS[-1:])), np.r_[5000, REGISTER]), 2),
     "a total of unknown kind": (text("time,kW", ["2025-03-01 00:00", *iso(STARTS)], np.r_[70_000, KW]), 1),
@@ -215,7 +236,7 @@ def test_each_flag_that_is_suggested_works(save, question):
     answers = inspect(path).stderr.partition("; give ")[2].split(" or ")
     results = [inspect(path, *shlex.split(answer)) for answer in answers]
     assert [result.exit_code for result in results] == [0] * count
-    if question not in ("production", "solar"):
+    if question not in ("production", "solar", "delivered"):
         assert re.search(rf"Import +{KWH.sum():,.3f} kWh", results[0].stdout)
 
 
@@ -224,8 +245,9 @@ def test_each_flag_that_is_suggested_works(save, question):
     [
         text("time,kWh", np.repeat(iso(STARTS), 2), np.column_stack([KWH, OTHER]).ravel()),
         text("Date,kWh", pd.date_range("2025-03-01", periods=20).strftime("%F"), KWH[:20]),
+        text("Date,Hall kWh,Gym kWh,Lab kWh", ["2025-03-01", "2025-03-02"], *KWH[:6].reshape(3, 2)),
     ],
-    ids=["series with no labels", "days"],
+    ids=["series with no labels", "days", "days of several loads"],
 )
 def test_no_flag_is_suggested_where_none_would_do(read, content):
     with pytest.raises(InputError) as refusal:

@@ -55,10 +55,13 @@ def _fill_idle_direction(import_kw: Floats, export_kw: Floats, account: Notes) -
 
 def _settle_what_was_consumed(power_kw: Powers, table: Table, channels: Channels) -> None:
     """To a utility, consumption and production often mean import and export."""
-    if (
-        not power_kw.keys().isdisjoint((Role.IMPORT, Role.GRID))
-        or not {Role.LOAD, Role.PV} <= power_kw.keys()
-    ):
+    roles = set(power_kw)
+    if roles == {Role.LOAD, Role.IMPORT} and is_export(power_kw[Role.LOAD], power_kw[Role.IMPORT]):
+        cause = (
+            f"the load all but stops while {listed(channels[Role.IMPORT])} is high, as if that were export"
+        )
+        raise table.ask(None, cause, [{"export_columns": tuple(channels[Role.IMPORT])}])
+    if roles & {Role.IMPORT, Role.GRID} or not {Role.LOAD, Role.PV} <= roles:
         return
     load_kw, pv_kw, names = power_kw[Role.LOAD], power_kw[Role.PV], tuple(channels[Role.PV])
     is_import: bool | None = False

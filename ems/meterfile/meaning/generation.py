@@ -7,6 +7,7 @@ from ems.meterfile.table.dates import DAY_S
 
 EXPORT_BELOW, OWN_ABOVE = 0.25, 0.8
 """Shares of the site's base load, to which consumption falls while generation is high."""
+TRICKLE = 0.02
 LONGEST_NIGHT_S = 18 * 3600
 DARK_FROM_NOON_S = 9 * 3600
 
@@ -14,11 +15,14 @@ DARK_FROM_NOON_S = 9 * 3600
 def is_export(load_kw: Floats, generation_kw: Floats) -> bool | None:
     """A site's load goes on while it generates, but its import stops while it exports. None if unclear."""
     known = ~np.isnan(load_kw + generation_kw)
+    if not generation_kw[known].any():  # each row may have only the direction in which power flowed
+        return None if (generation_kw > 0).any() else False
     load_kw, generation_kw = load_kw[known], generation_kw[known]
-    is_on = generation_kw > 0
+    is_on = generation_kw > TRICKLE * np.quantile(generation_kw, 0.99)
     if is_on.all() or not is_on.any():
         return False
-    base_kw = np.quantile(load_kw[~is_on], 0.1)
+    # Import also sags before export begins, so the very lowest hours are no base.
+    base_kw = np.quantile(load_kw[~is_on], 0.25)
     is_high = generation_kw >= np.median(generation_kw[is_on])
     usual_kw = np.median(load_kw[is_high])
     if usual_kw >= OWN_ABOVE * base_kw:

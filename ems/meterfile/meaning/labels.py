@@ -65,6 +65,8 @@ def _describes_units(table: Table, name: str) -> bool:
     texts = [text for text in sample(table.text(name), 30) if not is_missing(text)]
     if re.fullmatch(rf"\w*(?:{UNIT.pattern})( of measure\w*)?( column \d+)?", words_of(name)):
         return bool(texts)
+    if table.holds_numbers(name):
+        return False
     if "measurement" in words_of(name) and "W" in texts:
         return True
     is_an_amount = re.compile(r"(?i)\d ?[km]?wh?\b| w$|^w\b").search  # 'Tariff over 50 kW', 'Main St W'

@@ -8,7 +8,7 @@ from ems.meterfile.table.cells import sample
 from ems.meterfile.table.date_spellings import has_date
 from ems.meterfile.table.table import Table
 from ems.meterfile.units import mentions_unit
-from ems.meterfile.vocabulary import GENERIC, IDENTIFIER, TIME, UNIT, VALUE, Role, role_of, words_of
+from ems.meterfile.vocabulary import GENERIC, IDENTIFIER, PLACE, TIME, UNIT, VALUE, Role, role_of, words_of
 
 _SERIAL = re.compile(r"\d{5,}|0\d+|\d[.,]\d+E\+\d\d")  # the last as a spreadsheet shortens it
 
@@ -26,7 +26,8 @@ def is_identifier(table: Table, name: str) -> bool:
     if mentions_unit(name) or VALUE.search(words):
         return False
     is_steady = 0 < len(set(texts)) <= len(texts) / 4
-    if UNIT.search(words) and len(set(texts)) == 1 and mentions_unit(texts[0]):  # such as '1000 kWh'
+    # Such as '1000 kWh' under 'Unit', or 4001 under 'Usage point'.
+    if len(set(texts)) == 1 and (PLACE.search(words) or (UNIT.search(words) and mentions_unit(texts[0]))):
         return True
     if IDENTIFIER.search(words):  # a lone 'Meter' that changes holds its readings
         return is_steady or any(table.holds_numbers(other) for other in table.names if other != name)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from itertools import compress, islice, pairwise, zip_longest
 
 from ems.meterfile.table.date_spellings import has_date, spelling_of
 from ems.meterfile.table.dates import is_month
@@ -73,7 +73,8 @@ def _is_time(text: str) -> bool:
 
 def _first_data_row(rows: list[list[str]], is_key: Callable[[str], bool]) -> tuple[int, int] | None:
     """The first row that is like the bulk of the rows; a title may have a date or a number, but seldom so."""
-    counts = Counter(place for row in rows for place, cell in enumerate(row[:12]) if is_key(cell))
+    openings = (islice(compress(enumerate(row), row), 12) for row in rows)
+    counts = Counter(place for opening in openings for place, cell in opening if is_key(cell))
     with_figures = sum(any(map(is_number, row)) for row in rows)
     if not counts or max(counts.values()) * 2 < with_figures:
         return None

@@ -67,4 +67,6 @@ def merge_repeats(table: Table, timeline: Timeline, name: str, values: Floats) -
     # No rule is offered that would take something like a total for an interval.
     most = 3 * np.nanmax(np.abs(lowest))
     rules = (rule for rule in ("first", "last") if groups.agg(rule).abs().max() <= most)
+    is_an_hour = (len(values) - len(firsts)) * timeline.step_s == 3600
+    cause += " (if the clocks went back, see --file-zone)" * is_an_hour
     raise table.ask(second, cause, ({"duplicates": rule} for rule in rules))
