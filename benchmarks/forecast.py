@@ -1,4 +1,4 @@
-"""How good the forecast is on the four real load years, and how often its band holds the truth."""
+"""How good the forecast is on the real load years, and how often its band holds the truth."""
 
 import numpy as np
 from tqdm import tqdm

@@ -36,6 +36,8 @@ class Planning(Table):
 
     dispatcher: DispatcherName = "ssa"
     horizon_hours: int = Field(default=24, ge=24, le=48)
+    search: bool = True
+    """Off, the searching dispatchers keep the plan that they start from."""
     seed: int = Field(default=0, ge=0)
 
 

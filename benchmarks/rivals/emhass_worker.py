@@ -1,4 +1,4 @@
-"""EMHASS as a library: only its optimiser, which is handed its forecast and opens no connection."""
+"""EMHASS as a library: its optimiser and its forecaster, which are handed the load and open no connection."""
 
 import asyncio
 import logging
@@ -9,12 +9,14 @@ import emhass
 import numpy as np
 import pandas as pd
 from emhass import utils
+from emhass.machine_learning_forecaster import MLForecaster
 from emhass.optimization import Optimization
 
 from benchmarks.rivals.follow import follow
 
 DAY = 96
 WEEK = 7 * DAY
+TRAINING = 12 * WEEK
 STRESS_COST = 0.3
 CHARGE_LIMIT_KW = 200
 
@@ -68,21 +70,50 @@ class DayPlanner:
         return plan["P_batt"].to_numpy() / 1000
 
 
-def year(net_kw, first, buy_per_kwh, month, contract_kw, demand_rate, battery, foresight):
-    """A plan each midnight from the load a week before, or a day before while there is no such week."""
+class Learnt:
+    """EMHASS's own forecaster, refitted each week. Until it has two weeks to learn from, see `repeated`."""
+
+    def __init__(self, net_kw, first_time, model):
+        times = pd.date_range(first_time, periods=len(net_kw), freq="15min", tz="UTC")
+        self._frame, self._model = pd.DataFrame({"load": net_kw}, times), model
+        self._forecaster, self._fitted = None, -WEEK
+
+    def __call__(self, net_kw, now):
+        if now < 2 * WEEK:
+            return repeated(net_kw, now)
+        if now - self._fitted >= WEEK:
+            past, logger = self._frame.iloc[max(now - TRAINING, 0) : now], logging.getLogger("emhass")
+            self._forecaster = MLForecaster(
+                past.asfreq("15min"), "load", "load", self._model, DAY, {}, logger
+            )
+            asyncio.run(self._forecaster.fit(split_date_delta="1h"))
+            self._fitted = now
+        return asyncio.run(self._forecaster.predict(self._frame.iloc[now - DAY : now])).to_numpy().copy()
+
+
+def repeated(net_kw, now):
+    """The load a week before, or a day before while there is no such week."""
+    then = now - (WEEK if now >= WEEK else DAY)
+    return net_kw[then : then + DAY].copy()
+
+
+def year(net_kw, first, first_time, buy_per_kwh, month, contract_kw, demand_rate, battery, model, every):
+    """A plan at each of `every` steps, which knows the step that it is in. The battery follows it."""
     planner = DayPlanner(battery, demand_rate)
     net_kw, battery_kw = np.array(net_kw), np.zeros(len(net_kw))
+    forecast = Learnt(net_kw, first_time, model) if model else repeated
     soc, peak_kw = 0.5, contract_kw
-    for midnight in range(first, len(net_kw) - DAY + 1, DAY):
-        today = slice(midnight, midnight + DAY)
-        if month[midnight] != month[midnight - 1]:
+    for now in range(first, len(net_kw), every):
+        held = slice(now, now + every)
+        if month[now] != month[now - 1]:
             peak_kw = contract_kw
-        then = midnight - (0 if foresight else WEEK if midnight >= WEEK else DAY)
-        if then >= 0:
-            plan_kw = planner.plan_kw(net_kw[then : then + DAY], buy_per_kwh[today], soc, peak_kw)
-            battery_kw[today], soc = follow(plan_kw, net_kw[today], battery, soc)
+        if now >= DAY:
+            expected_kw = forecast(net_kw, now)
+            expected_kw[0] = net_kw[now]
+            plan_kw = planner.plan_kw(expected_kw, buy_per_kwh[now : now + DAY], soc, peak_kw)
+            battery_kw[held], soc = follow(plan_kw[: len(net_kw[held])], net_kw[held], battery, soc)
             soc = min(max(soc, battery["soc_min"]), battery["soc_max"])
-        peak_kw = max(peak_kw, (net_kw[today] - battery_kw[today]).max())
+        peak_kw = max(peak_kw, (net_kw[held] - battery_kw[held]).max())
     return battery_kw[first:].tolist()
 
 

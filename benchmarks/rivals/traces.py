@@ -17,16 +17,20 @@ SAM_TARGET_OVER_CONTRACT = 1.1
 SAM_STEPS = 365 * 96
 
 
-def emhass_trace(net_kw: pd.Series, start: pd.Timestamp, plant: Plant, foresight: bool = False) -> pd.Series:
-    """A plan a day from last week's load, or with `foresight` from the day's own."""
-    schedule = plant.tariff.schedule(net_kw.index)
+def emhass_trace(
+    net_kw: pd.Series, start: pd.Timestamp, plant: Plant, model: str | None, hours: int
+) -> pd.Series:
+    """A plan every few `hours`, from its own forecaster with a scikit-learn `model`, or last week's load."""
+    schedule = plant.tariff.schedule(pd.date_range(net_kw.index[0], periods=len(net_kw) + 96, freq="15min"))
     battery_kw = EMHASS.call(
         "benchmarks.rivals.emhass_worker:year",
         net_kw=net_kw.tolist(),
         first=int(net_kw.index.searchsorted(start)),
         buy_per_kwh=schedule.buy_per_kwh.tolist(),
         month=schedule.month.tolist(),
-        foresight=foresight,
+        first_time=str(net_kw.index[0].tz_localize(None)),
+        model=model,
+        every=4 * hours,
         **_emhass_site(plant, start),
     )
     return pd.Series(battery_kw, net_kw[start:].index)

@@ -16,7 +16,7 @@ YEAR_DAYS = 364  # the same day of the week
 YEARLY_SHARE = 0.15  # of a surprise comes again a year later, as terms and holidays do
 
 Recollection = tuple[Floats, Floats]
-"""By day ahead: profiles of the quantity, the usual one first; and each hint's mean on the usual days."""
+"""By day ahead: profiles of the quantity, the usual one first; and each hint's means for the first two."""
 
 
 class Baselines:
@@ -80,7 +80,8 @@ def _recall_load(days: Days, row: int) -> Recollection:
 def _recall_pv(days: Days, row: int) -> Recollection:
     earlier = np.arange(max(row - RECALLED_DAYS, 0), row)
     weights = [0.5 ** ((row - earlier) / half_life_days) for half_life_days in (7, 1)]
-    return _means(np.array([weights] * days.days_ahead), days.pv_kw[earlier], days.hints[:, :, earlier])
+    pv_kw = days.pv_kw[earlier] * days.sun_ratio(row, earlier)
+    return _means(np.array([weights] * days.days_ahead), pv_kw, days.hints[:, :, earlier])
 
 
 def _recalled(
@@ -93,26 +94,27 @@ def _recalled(
     for row, day in enumerate(span):
         if day not in kept:
             kept[day] = recall(days, row)
-    profiles, hints = (np.array([kept[day][part] for day in span]).transpose(1, 2, 0, 3) for part in (0, 1))
+    profiles, hints = (np.moveaxis([kept[day][part] for day in span], 0, -2) for part in (0, 1))
     return profiles, hints
 
 
 def _means(weights: Floats, values: Floats, hints: Floats) -> Recollection:
     """`weights` is by day ahead, profile and earlier day."""
-    usual = weights[:, None, :1]
+    usual = weights[:, None, :2]
     with np.errstate(invalid="ignore"):
         profiles = weights @ zero_where_unknown(values) / (weights @ np.isfinite(values))
-        return profiles, (usual @ zero_where_unknown(hints) / (usual @ np.isfinite(hints)))[:, :, 0]
+        return profiles, usual @ zero_where_unknown(hints) / (usual @ np.isfinite(hints))
 
 
 def _hint_clues(hints: Floats, usual_hints: Floats, usual: Floats) -> list[Floats]:
     """How far each hint is from usual. Its effect may turn with its level, and grow in the busy hours."""
     clues = []
-    for hint, usual_hint in zip(hints, usual_hints, strict=True):
+    for hint, (usual_hint, latest_hint) in zip(hints, usual_hints, strict=True):
         change, level = hint - usual_hint, hint + usual_hint
         level -= zero_where_unknown(level).sum() / max(np.isfinite(level).sum(), 1)
         busy = usual - np.fmin.reduce(usual, axis=1, keepdims=True)
         clues += [change, change * level, change * busy, change * level * busy]
+        clues += [hint - latest_hint, (hint - latest_hint) * busy]
     return clues
 
 

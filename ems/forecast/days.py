@@ -15,6 +15,8 @@ from ems.steps import STEPS_PER_DAY
 
 WORKDAY, SATURDAY, SUNDAY = KINDS = range(3)
 
+TWILIGHT_W_M2 = 20  # keeps the ratio of two dawns from running wild
+
 _clear_sky_w_m2 = lru_cache(maxsize=2 * KEPT_DAYS)(Position.clear_sky_w_m2)
 
 
@@ -52,9 +54,8 @@ class Days:
         occasions = sorted({span.occasion for span in almanac.spans} - {"closure"})
         known += [almanac.marks(occasion, first, end) for occasion in occasions]
         clear_sky = None
-        if almanac.position and (pv_kw > 0).any():
+        if almanac.position:
             clear_sky = np.array([_clear_sky_w_m2(almanac.position, day, history.zone) for day in dates])
-            known.append(clear_sky)
         # Of a measurement, the last whole day stands for the day that is forecast.
         hints = [
             known + [each.days(first - lag, end - lag) for each in history.measured.values()]
@@ -74,3 +75,9 @@ class Days:
     @property
     def kind(self) -> Ints:
         return np.maximum(self.weekday - 4, WORKDAY)
+
+    def sun_ratio(self, row: int, earlier: Ints) -> Floats | float:
+        """By earlier day and slot, how much more a clear sky gives on the day in `row`."""
+        if self.clear_sky_w_m2 is None:
+            return 1.0
+        return (self.clear_sky_w_m2[row] + TWILIGHT_W_M2) / (self.clear_sky_w_m2[earlier] + TWILIGHT_W_M2)

@@ -144,20 +144,16 @@ def _against_the_day_before(values: Floats, past: Ints, typical_miss_kw: float) 
 
 def _clear_sky_kw(days: Days) -> Floats | None:
     """The most that can be generated: the best of recent days, scaled to the sun's height if it is known."""
-    recent_kw = zero_where_unknown(days.pv_kw[-1 - CLEAR_SKY_DAYS :])
-    if not recent_kw.any():
-        return None
-    if days.clear_sky_w_m2 is not None:
-        sun = days.clear_sky_w_m2[: len(days.pv_kw)][-len(recent_kw) :] + 50  # twilight has no exact ratio
-        recent_kw = recent_kw * sun[-1] / sun
-    return np.tile(1.05 * recent_kw.max(axis=0), days.days_ahead)
+    recent = np.arange(len(days.pv_kw))[-1 - CLEAR_SKY_DAYS :]
+    recent_kw = zero_where_unknown(days.pv_kw[recent]) * days.sun_ratio(recent[-1], recent)
+    return np.tile(1.05 * recent_kw.max(axis=0), days.days_ahead) if recent_kw.any() else None
 
 
 def _distance_from_today(past: Ints, days: Days, size_kw: Floats) -> Floats:
     """By its kind, its weekday, the next day's kind, its age and its expected size."""
     today, kind = len(size_kw) - 1, days.kind
     return (
-        4.0 * (kind[past] != kind[today])
+        8.0 * (kind[past] != kind[today])
         + 0.5 * (days.weekday[past] != days.weekday[today])
         + 0.3 * (kind[past + 1] != kind[today + 1])
         + np.minimum((today - past) / HALF_LIFE_DAYS, 2.5) * np.log(2)  # last year's season still counts

@@ -38,6 +38,13 @@ class Calendar(Table):
     closure_words: tuple[Text, ...] = ("closed", "closure", "holiday", "放假", "補假", "停班")
     term_words: tuple[Text, ...] = ("term", "semester", "學期")
 
+    @field_validator("terms")
+    @classmethod
+    def _last_a_while(cls, terms: Dates) -> Dates:
+        if any(first == last for first, last in terms):
+            raise ValueError("a term needs a first and a last day: terms = [[2026-09-07, 2027-01-08]]")
+        return terms
+
     def spans(self, zone: ZoneInfo) -> tuple[Span, ...]:
         listed: dict[Occasion, Dates] = {"term": self.terms, "closure": self.closures, "event": self.events}
         spans = [
