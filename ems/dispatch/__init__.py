@@ -4,7 +4,7 @@ from typing import Protocol
 
 from ems.arrays import Floats
 from ems.dispatch.exact import Exact
-from ems.dispatch.packing import SparrowPacking
+from ems.dispatch.packing import PlainPacking, SparrowPacking
 from ems.dispatch.paths import PathSearch
 from ems.dispatch.problem import DemandCharge, Problem
 from ems.dispatch.rule import Rule
@@ -20,8 +20,11 @@ class Dispatcher(Protocol):
         """A feasible state-of-charge path. The last answer, `elapsed_steps` ago, may serve as a start."""
 
 
-def make_dispatcher(name: DispatcherName, seed: int = 0) -> Dispatcher:
+def make_dispatcher(name: DispatcherName, seed: int = 0, search: bool = True) -> Dispatcher:
+    """Without `search`, the searching dispatchers give the packing that they would start from."""
     match name:
+        case "ssa" | "aro" | "hysga" if not search:
+            return PlainPacking()
         case "ssa":
             return SparrowPacking(seed)
         case "aro":

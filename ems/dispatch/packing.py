@@ -10,6 +10,8 @@ from ems.search.sparrow import sparrows
 
 FIRST_BUDGET = Budget(population=24, evaluations=480)
 WARM_BUDGET = Budget(population=16, evaluations=96)
+LONGEST_REST = 32
+WORTHWHILE = 1e-4  # of the price of a full charge
 CURVE_WEIGHT = 0.02  # of the range of prices: the curves choose among bins of about the same price
 
 
@@ -92,15 +94,32 @@ def room_before(room: Floats, spell: Ints, rank: Floats) -> Floats:
     return before.reshape(room.shape)
 
 
+class PlainPacking:
+    def dispatch(self, problem: Problem, elapsed_steps: int = 0) -> Floats:
+        return Packing(problem).paths(np.zeros((1, Packing.DIMENSIONS)))[0]
+
+
 class SparrowPacking:
+    """On many sites the plain packing is already exact. Each search that can't beat it doubles the rest."""
+
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._best: Floats | None = None
+        self._rest = self._rested = 0
 
     def dispatch(self, problem: Problem, elapsed_steps: int = 0) -> Floats:
+        if self._rested < self._rest:
+            self._rested += 1
+            return PlainPacking().dispatch(problem)
         packing, edge = Packing(problem), np.ones(Packing.DIMENSIONS)
         starts = np.array([0 * edge] if self._best is None else [0 * edge, self._best])
         budget = FIRST_BUDGET if self._best is None else WARM_BUDGET
         self._best = sparrows(packing.cost, -edge, edge, budget, seed=self._seed, starts=starts).x
         self._seed += 1
-        return packing.paths(self._best[None])[0]
+        paths = packing.paths(np.array([0 * edge, self._best]))
+        plain_cost, best_cost = problem.cost(paths)
+        has_won = (
+            plain_cost - best_cost > WORTHWHILE * abs(problem.buy_per_kwh).mean() * problem.battery.usable_kwh
+        )
+        self._rest, self._rested = 0 if has_won else min(max(2 * self._rest, 1), LONGEST_REST), 0
+        return paths[1]

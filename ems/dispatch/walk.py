@@ -5,7 +5,7 @@ import numpy as np
 from ems.arrays import Floats
 
 
-def walk(start: float, moves: Floats, low: Floats | float, high: Floats | float) -> Floats:
+def walk(start: Floats | float, moves: Floats, low: Floats | float, high: Floats | float) -> Floats:
     """x[t] = clip(x[t - 1] + moves[t], low[t], high[t]) along the last axis.
 
     Two clipped moves in a row are again one clipped move, so spans double in each round: a day takes

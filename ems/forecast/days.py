@@ -15,6 +15,7 @@ from ems.steps import STEPS_PER_DAY
 
 WORKDAY, SATURDAY, SUNDAY = KINDS = range(3)
 
+RANGE_DAYS, FEWEST_RANGE_DAYS, IMPLAUSIBLE_TIMES = 28, 7, 3
 TWILIGHT_W_M2 = 20  # keeps the ratio of two dawns from running wild
 
 _clear_sky_w_m2 = lru_cache(maxsize=2 * KEPT_DAYS)(Position.clear_sky_w_m2)
@@ -28,6 +29,8 @@ class Days:
     days_ahead: int
     load_kw: Floats
     pv_kw: Floats
+    plausible_kw: tuple[float, float]
+    """A load outside this range is an outage or a meter's fault, and teaches nothing."""
     weekday: Ints
     """A day on which the site is closed counts as a Sunday."""
     off_peak: Bools
@@ -48,6 +51,7 @@ class Days:
         dates = [date.fromordinal(day) for day in range(first, end)]
         load_kw, pv_kw = history.ordinary_kw(first, today + 1), history.pv_kw.days(first, today + 1)
         load_kw[-1] = pv_kw[-1] = np.nan
+        plausible_kw = _plausible_range_kw(load_kw[-RANGE_DAYS:])
         is_closed = almanac.marks("closure", first, end).all(axis=1)
 
         known = [hint.days(first, end) for hint in history.hints.values()]
@@ -64,7 +68,8 @@ class Days:
         return cls(
             first=first,
             days_ahead=ahead,
-            load_kw=load_kw,
+            load_kw=plausible(load_kw, plausible_kw),
+            plausible_kw=plausible_kw,
             pv_kw=pv_kw,
             weekday=np.where(is_closed, 6, [day.weekday() for day in dates]),
             off_peak=np.array([*map(is_off_peak_day, dates)]) & ~is_closed,
@@ -81,3 +86,18 @@ class Days:
         if self.clear_sky_w_m2 is None:
             return 1.0
         return (self.clear_sky_w_m2[row] + TWILIGHT_W_M2) / (self.clear_sky_w_m2[earlier] + TWILIGHT_W_M2)
+
+
+def plausible(load_kw: Floats, range_kw: tuple[float, float]) -> Floats:
+    return np.where((range_kw[0] <= load_kw) & (load_kw <= range_kw[1]), load_kw, np.nan)
+
+
+def _plausible_range_kw(load_kw: Floats) -> tuple[float, float]:
+    """Far outside what was usual, unless it has gone on for half a day."""
+    known_kw = np.sort(load_kw[np.isfinite(load_kw)])
+    if len(known_kw) < FEWEST_RANGE_DAYS * STEPS_PER_DAY:
+        return -np.inf, np.inf
+    low_kw, high_kw = known_kw[[STEPS_PER_DAY // 2, -STEPS_PER_DAY // 2]]
+    # A load that nears zero has generation behind its meter, and then any reading may be true.
+    is_steady = low_kw > 0.1 * high_kw
+    return (low_kw / IMPLAUSIBLE_TIMES, high_kw * IMPLAUSIBLE_TIMES) if is_steady else (-np.inf, np.inf)

@@ -5,8 +5,9 @@ import numpy as np
 from ems.arrays import Floats, Ints
 from ems.forecast.analogues import FEWEST_PATHS, Analogues
 from ems.forecast.baseline import Baselines
-from ems.forecast.days import Days
+from ems.forecast.days import Days, plausible
 from ems.forecast.history import ENOUGH_OF_A_DAY, History, zero_where_unknown
+from ems.forecast.jumps import SUDDEN, end_jump, usual_step_kw
 from ems.forecast.prior import prior_paths_kw
 from ems.steps import STEPS_PER_DAY
 
@@ -62,6 +63,8 @@ class DayModel:
         net_kw, kind = days.load_kw - days.pv_kw, days.kind
         is_known = np.isfinite(net_kw - (usual_load_kw - usual_pv_kw)[:, :STEPS_PER_DAY])
         past = np.flatnonzero(is_known.mean(axis=1) > ENOUGH_OF_A_DAY)
+        # The first Sunday's miss says only that no Sunday had been seen.
+        past = past[~np.isin(past, np.unique(kind, return_index=True)[1])]
         size_kw = zero_where_unknown(usual_load_kw[:, :STEPS_PER_DAY]).max(axis=1)
         distance = _distance_from_today(past, days, size_kw)
         nearest = distance.argsort()[:CANDIDATE_DAYS]
@@ -76,6 +79,8 @@ class DayModel:
         self._pv_miss_kw = zero_where_unknown(self._pv.ahead)
         later_kw = self._net_miss_kw[:, STEPS_PER_DAY:]
         self._typical_miss_kw = float(np.sqrt(np.sum(later_kw**2) / (later_kw.size or 1)))
+        self._step_kw = usual_step_kw(self._net_miss_kw[kind[past] == kind[row], :STEPS_PER_DAY])
+        self._plausible_kw = days.plausible_kw
         self._measured = {
             name: _against_the_day_before(
                 series.days(days.first - 1, self.today + 1), past, self._typical_miss_kw
@@ -108,7 +113,8 @@ class DayModel:
 
     def _learnt_misses_kw(self, slot: int, miss_now_kw: float | None) -> Floats:
         ahead, history = slice(slot, slot + self._slots), self._history
-        clues = [self._load.clues(slot, history.ordinary_day_kw(self.today))]
+        load_kw = plausible(history.ordinary_day_kw(self.today), self._plausible_kw)
+        clues = [self._load.clues(slot, load_kw)]
         if miss_now_kw is not None:
             clues.append((self._net_miss_kw[:, slot, None], np.array([miss_now_kw])))
         if self._clear_sky_kw is not None:
@@ -122,6 +128,9 @@ class DayModel:
             # Clouds can take no more than all of the generation, nor sunshine give more than a clear sky.
             pv_kw = self._usual_pv_kw[ahead] + analogues.paths_kw(self._pv_miss_kw[:, ahead])
             misses_kw += pv_kw - np.minimum(np.maximum(pv_kw, 0), self._clear_sky_kw[ahead])
+        if miss_now_kw is not None and miss_now_kw > SUDDEN * self._step_kw:
+            lately_kw = np.append(self._todays_net_kw(slot) - self._usual_net_kw[:slot], miss_now_kw)
+            end_jump(misses_kw, lately_kw, self._step_kw)
         return misses_kw
 
     def _todays_net_kw(self, slot: int) -> Floats:

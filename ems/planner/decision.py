@@ -11,7 +11,7 @@ from ems.forecast import Forecast
 from ems.plan import Intent, Plan
 from ems.planner.account import UNCHARGED_KW
 from ems.planner.horizon import Horizon
-from ems.planner.risk import holding_cost
+from ems.planner.keeping import holding_cost
 from ems.planner.stance import Stance
 from ems.planner.steering import Course
 from ems.plant import Grid
@@ -22,18 +22,17 @@ from ems.steps import STEP_S
 class Decision:
     grid: Grid
     horizon: Horizon
-    forecast: Forecast
     stance: Stance
     course: Course
     dispatcher: str
     cost: float | None = None
     gap: float | None = None
 
-    def intent(self) -> Intent:
-        return Intent(*(float(each[0]) for each in self._intents(self.forecast.paths_kw[0, :1])))
+    def intent(self, net_kw: float) -> Intent:
+        return Intent(*(float(each[0]) for each in self._intents(np.array([net_kw]))))
 
-    def plan(self, now: datetime, soc: float) -> Plan:
-        median_kw = self.forecast.quantile_kw(0.5)
+    def plan(self, forecast: Forecast, now: datetime, soc: float) -> Plan:
+        median_kw = forecast.quantile_kw(0.5)
         level_kw, charge_level_kw, reserve_soc, power_kw = self._intents(median_kw)
         plan = Plan(
             start=self.horizon.start,
@@ -43,8 +42,8 @@ class Decision:
             power_kw=power_kw,
             soc=self.course.soc[1:],
             net_kw=median_kw,
-            net_low_kw=self.forecast.quantile_kw(0.1),
-            net_high_kw=self.forecast.quantile_kw(0.9),
+            net_low_kw=forecast.quantile_kw(0.1),
+            net_high_kw=forecast.quantile_kw(0.9),
             price_per_kwh=self.horizon.buy_per_kwh,
             dispatcher=self.dispatcher,
             cost=self.cost,

@@ -15,11 +15,12 @@ from ems.dispatch import Problem
 from ems.dispatch.exact import Exact
 from ems.events import DemandResponse, Event
 from ems.forecast import Forecast, History
-from ems.planner.account import demand_charge, open_accounts
+from ems.planner.account import demand_charge
 from ems.planner.orders import Orders
 from ems.planner.rest_of_month import RestOfMonth
 from ems.plant import Plant
 from ems.steps import STEP_H, STEP_S, STEPS_PER_DAY
+from ems.tariff.peak_book import Peaks
 
 LOADS = 4
 MARGIN = timedelta(days=1)  # to prepare before an event, and to recover after it
@@ -44,7 +45,7 @@ class Pricing:
     forecast: Forecast
     now: datetime
     soc: float
-    peaks_kw: Floats
+    peaks: Peaks
     prices: pd.DataFrame | None
 
     def cost(self, event: Event, others: Sequence[Event]) -> EventCost:
@@ -80,12 +81,12 @@ class Pricing:
 
     def _problem(self, times: pd.DatetimeIndex) -> Problem:
         tariff, zone = self.plant.tariff, self.plant.zone
-        schedule = tariff.schedule(times, self.prices)
+        schedule = self.rest.prices.marginal.schedule(times, self.prices)
         first, this = int(schedule.month[0]), tariff.billing_month(self.now.astimezone(zone)).key
         months = [tariff.calendar.month(key, zone) for key in range(first, int(schedule.month[-1]) + 1)]
-        accounts = open_accounts(self.plant, months, self.peaks_kw * (first == this))
+        accounts = self.rest.accounts(months, self.peaks if first == this else self.peaks.closed(this))
         likely_kw = np.concatenate([self.rest.likely_peaks_kw(account) for account in accounts])
-        peak = schedule.demand_period + len(self.peaks_kw) * (schedule.month - first)
+        peak = schedule.demand_period + len(tariff.demand_periods) * (schedule.month - first)
         return Problem(
             battery=self.plant.battery,
             soc=self.soc,

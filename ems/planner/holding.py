@@ -11,9 +11,6 @@ from ems.arrays import Bools, Floats
 from ems.battery import Battery
 from ems.steps import STEP_H
 
-# A level that proves too low goes on spending energy for about this long before the day shows its hand.
-LEARNING_STEPS = 8
-
 
 def drain(battery: Battery, over_kw: Floats) -> Floats:
     """The state of charge that each step takes, if the battery discharges and recharges to the level."""
@@ -70,7 +67,6 @@ class Needs:
             floor_soc = np.clip(floor_soc, battery.soc_min, battery.soc_max) - battery.soc_min
             kept = drained + np.append(0, floor_soc)[:, None, None]
         self._from_now = battery.soc_min + kept.max(axis=0)
-        self._while_learning = drained[min(LEARNING_STEPS, steps)]
         from_full = (kept - _running_minimum(drained)).max(axis=0)
         highest_kw = np.where(raised, over_kw + free_kw - most_kw, -np.inf).max(axis=0, initial=-np.inf)
         self.unavoidable_kw = np.maximum(
@@ -83,11 +79,10 @@ class Needs:
         """The least rise at which a store lasts. Paths are on the last axis of `soc` and of the result."""
         return self._rise_kw(self._from_now, soc)
 
-    def spent_while_learning(self, rise_kw: Floats) -> Floats:
-        passed = np.minimum(
-            np.maximum((rise_kw[..., None, :] - self.rises_kw[:-1, None]) / self._gaps_kw[:, None], 0), 1
-        )
-        return self._while_learning[0] + (passed * np.diff(self._while_learning, axis=0)).sum(axis=-2)
+    def needed_soc(self, rise_kw: Floats) -> Floats:
+        table = self._from_now
+        passed = (rise_kw[..., None, :] - self.rises_kw[:-1, None]) / self._gaps_kw[:, None]
+        return table[0] + (np.minimum(np.maximum(passed, 0), 1) * (table[1:] - table[:-1])).sum(axis=-2)
 
     def _rise_kw(self, needs: Floats, soc: Floats) -> Floats:
         """Reads each path's falling curve of needs backwards."""

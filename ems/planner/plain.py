@@ -19,6 +19,7 @@ from ems.planner.orders import bearing_on
 from ems.planner.stance import plain_stance
 from ems.planner.steering import Course, state_problem
 from ems.plant import Plant
+from ems.tariff.peak_book import Peaks
 
 
 def plain_plan(
@@ -26,7 +27,7 @@ def plain_plan(
     now: datetime,
     soc: float,
     net_kw: float | None,
-    peaks_kw: Floats,
+    peaks_kw: Peaks | Floats,
     battery: Battery | None = None,
     prices: pd.DataFrame | None = None,
     events: Sequence[Event] = (),
@@ -35,9 +36,9 @@ def plain_plan(
     battery, horizons = battery or plant.battery, Horizons(plant)
     horizon = horizons.at(now, prices, bearing_on(events, now, horizons.steps))
     forecast = Forecast(np.full((1, horizons.steps), float(net_kw or 0)), is_learnt=False)
-    accounts = open_accounts(plant, horizon.months, np.array(peaks_kw, dtype=float))
+    accounts = open_accounts(plant, horizon.months, peaks_kw)
     stance = plain_stance(battery, horizon, accounts)
     problem = state_problem(battery, plant.grid, soc, horizon, forecast, accounts, stance)
     path = Rule().dispatch(problem)
     course, cost = Course.of(problem, path, horizon), float(problem.cost(path))
-    return Decision(plant.grid, horizon, forecast, stance, course, "rule", cost).plan(now, soc)
+    return Decision(plant.grid, horizon, stance, course, "rule", cost).plan(forecast, now, soc)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
-import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats
@@ -14,16 +13,19 @@ from ems.dispatch.exact import Exact
 from ems.events import BASELINE_SEARCH_DAYS, DemandResponse, Event
 from ems.forecast import Forecast, Forecaster, History
 from ems.plan import Intent, Plan
-from ems.planner.account import Account, open_accounts
+from ems.planner.account import Account
 from ems.planner.decision import Decision
 from ems.planner.event_costs import EventCost, Pricing
 from ems.planner.horizon import Horizon, Horizons
 from ems.planner.orders import bearing_on
+from ems.planner.rehearsal import searched
 from ems.planner.rest_of_month import RestOfMonth
 from ems.planner.risk import choose_stance
 from ems.planner.stance import Stance, plain_stance
 from ems.planner.steering import Course, state_problem
 from ems.plant import Plant
+from ems.search import MINIMISERS
+from ems.tariff.peak_book import Peaks
 
 
 class Planner:
@@ -32,11 +34,12 @@ class Planner:
     def __init__(self, plant: Plant, history: History, measure_gap: bool = False) -> None:
         self._plant, self._history = plant, history
         self._name = plant.planning.dispatcher
-        self._horizons = Horizons(plant)
+        self._horizons = Horizons(plant, history)
         self._forecaster = Forecaster(
             history, plant.tariff.is_off_peak_day, self._horizons.steps, plant.almanac
         )
-        self._dispatcher = make_dispatcher(self._name, plant.planning.seed)
+        self._dispatcher = make_dispatcher(self._name, plant.planning.seed, plant.planning.search)
+        self._search = MINIMISERS.get(self._name) if plant.planning.search else None
         self._exact = Exact()
         self._measures_gap = measure_gap and self._name != "lp"
         self._rest: RestOfMonth | None = None
@@ -51,32 +54,47 @@ class Planner:
         now: datetime,
         soc: float,
         net_kw: float | None,
-        peaks_kw: Floats,
+        peaks_kw: Peaks | Floats,
         battery: Battery | None = None,
         prices: pd.DataFrame | None = None,
         events: Sequence[Event] = (),
     ) -> Plan:
         """`peaks_kw` is the month's highest window in each demand period; `battery` is what is available."""
-        return self._decide(now, soc, net_kw, peaks_kw, battery, prices, events).plan(now, soc)
+        horizon = self._horizon(now, prices, events)
+        forecast = self._forecast(now, net_kw, horizon)
+        decision = self._decide(now, soc, peaks_kw, battery or self._plant.battery, horizon, forecast)
+        return decision.plan(forecast, now, soc)
 
     def intent(
         self,
         now: datetime,
         soc: float,
         net_kw: float | None,
-        peaks_kw: Floats,
+        peaks_kw: Peaks | Floats,
         prices: pd.DataFrame | None = None,
         events: Sequence[Event] = (),
     ) -> Intent:
-        """The plan's first step, without the work of writing out the rest."""
-        return self._decide(now, soc, net_kw, peaks_kw, None, prices, events).intent()
+        """The plan's first step, without the work that only its later steps need."""
+        horizon, battery = self._horizon(now, prices, events), self._plant.battery
+        stance, course = self._stance, self._course
+        if stance and course and net_kw is not None and not course.is_outdated(horizon, battery, soc):
+            accounts = self._accounts_for(horizon, peaks_kw, self._rest_for(now))
+            if course.is_settled(horizon, soc) and stance.can_stand(horizon, net_kw, accounts):
+                decision = Decision(
+                    self._plant.grid, horizon, stance.advanced_to(horizon), course, self._name
+                )
+                return decision.intent(net_kw)
+        forecast = self._forecast(now, net_kw, horizon)
+        return self._decide(now, soc, peaks_kw, battery, horizon, forecast).intent(
+            forecast.quantile_kw(0.5)[0]
+        )
 
     def event_costs(
         self,
         now: datetime,
         soc: float,
         net_kw: float | None,
-        peaks_kw: Floats,
+        peaks_kw: Peaks | Floats,
         battery: Battery | None = None,
         prices: pd.DataFrame | None = None,
         events: Sequence[Event] = (),
@@ -85,7 +103,7 @@ class Planner:
         """What each of `priced`, or else of `events`, adds to the bill, given the other events."""
         plant, rest = replace(self._plant, battery=battery or self._plant.battery), self._rest_for(now)
         forecast = self._forecaster.forecast(now, net_kw, self._horizons.at(now, prices).slot)
-        pricing = Pricing(plant, self._history, rest, forecast, now, soc, np.array(peaks_kw, float), prices)
+        pricing = Pricing(plant, self._history, rest, forecast, now, soc, Peaks.of(peaks_kw), prices)
         return [
             pricing.cost(
                 self._with_baseline(event, now),
@@ -94,37 +112,32 @@ class Planner:
             for event in (events if priced is None else priced)
         ]
 
+    def _horizon(self, now: datetime, prices: pd.DataFrame | None, events: Sequence[Event]) -> Horizon:
+        events = [self._with_baseline(each, now) for each in bearing_on(events, now, self._horizons.steps)]
+        return self._horizons.at(now, prices, events)
+
     def _decide(
         self,
         now: datetime,
         soc: float,
-        net_kw: float | None,
-        peaks_kw: Floats,
-        battery: Battery | None,
-        prices: pd.DataFrame | None,
-        events: Sequence[Event],
+        peaks_kw: Peaks | Floats,
+        battery: Battery,
+        horizon: Horizon,
+        forecast: Forecast,
     ) -> Decision:
-        battery, grid = battery or self._plant.battery, self._plant.grid
-        events = [self._with_baseline(each, now) for each in bearing_on(events, now, self._horizons.steps)]
-        horizon = self._horizons.at(now, prices, events)
-        forecast = self._forecast(now, net_kw, horizon)
+        grid, course, rest = self._plant.grid, self._course, self._rest_for(now)
         if horizon.orders:
             # The plan goes on from where an override will leave the battery.
             absorbed_kw = forecast.quantile_kw(0.5) + grid.export_limit_kw
             _, soc = horizon.orders.forced(battery, soc, now, absorbed_kw)
-        rest = self._rest_for(now)
-        accounts = self._accounts_for(horizon, np.array(peaks_kw, dtype=float), rest)
-        course = self._course
-        is_outdated = course is None or course.is_outdated(horizon, battery, soc)
+        accounts = self._accounts_for(horizon, peaks_kw, rest)
         if self._name == "rule":
             stance = plain_stance(battery, horizon, accounts)
-        elif self._stance and not is_outdated and self._stance.can_stand(horizon, forecast, accounts):
-            stance = self._stance.advanced_to(horizon)
         else:
-            stance = self._stance = choose_stance(battery, soc, forecast, horizon, accounts, rest)
+            stance = choose_stance(battery, soc, forecast, horizon, accounts, rest)
 
         cost = gap = None
-        if course is None or is_outdated:
+        if course is None or course.is_outdated(horizon, battery, soc):
             problem = state_problem(battery, grid, soc, horizon, forecast, accounts, stance)
             # The searches know nothing of a call's terms.
             dispatcher = self._exact if problem.call and self._name != "rule" else self._dispatcher
@@ -133,7 +146,11 @@ class Planner:
             cost = float(problem.cost(path))
             if self._measures_gap:
                 gap = cost - float(problem.cost(self._exact.dispatch(problem)))
-        return Decision(grid, horizon, forecast, stance, course, self._name, cost, gap)
+        if self._search:
+            seed = self._plant.planning.seed
+            stance = searched(stance, battery, soc, horizon, course.ahead_soc(horizon), self._search, seed)
+        self._stance = stance
+        return Decision(grid, horizon, stance, course, self._name, cost, gap)
 
     def _forecast(self, now: datetime, net_kw: float | None, horizon: Horizon) -> Forecast:
         if not horizon.orders or not horizon.orders.extra_kw.any():
@@ -157,13 +174,12 @@ class Planner:
     def _rest_for(self, now: datetime) -> RestOfMonth:
         today, rest = self._history.place(now)[0], self._rest
         if rest is None or (rest.today, rest.revision) != (today, self._history.revision):
-            rest = self._rest = RestOfMonth(self._plant, self._history, today)
+            rest = self._rest = RestOfMonth(self._plant, self._history, today, rest)
         return rest
 
-    def _accounts_for(self, horizon: Horizon, peaks_kw: Floats, rest: RestOfMonth) -> list[Account]:
+    def _accounts_for(self, horizon: Horizon, peaks_kw: Peaks | Floats, rest: RestOfMonth) -> list[Account]:
         """This month's and the next's."""
-        key = (horizon.months[0].key, peaks_kw.tobytes(), rest)
-        if key != self._accounts_key:
-            accounts = open_accounts(self._plant, horizon.months, peaks_kw)
-            self._accounts_key, self._accounts = key, [rest.with_sure_peaks(each) for each in accounts]
+        peaks = Peaks.of(peaks_kw)
+        if (key := (horizon.months[0].key, peaks, rest)) != self._accounts_key:
+            self._accounts_key, self._accounts = key, rest.accounts(horizon.months, peaks)
         return self._accounts

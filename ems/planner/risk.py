@@ -1,51 +1,29 @@
 """Chooses the level to defend and the energy to hold back, by their expected cost over the forecast paths."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from ems.arrays import Bools, Floats
+from ems.arrays import Floats
 from ems.battery import Battery
 from ems.forecast import Forecast
 from ems.planner.account import Account
-from ems.planner.holding import Needs, drain, needed_soc
+from ems.planner.holding import Needs, needed_soc
 from ems.planner.horizon import Horizon
+from ems.planner.keeping import keeping_costs
 from ems.planner.rest_of_month import RestOfMonth
-from ems.planner.stance import Stance, plain_stance
+from ems.planner.stance import Choice, Exposure, Stance, plain_stance
 from ems.steps import STEP_H
 
-# Deciding afresh in each window, with a ratchet, gives every extreme path many chances to be acted on.
-# Narrower paths and a dearer reserve make up for that.
-TRUSTED_SPREAD = 0.8
-HOLDING_COST_FACTOR = 2.0
-KEEPING_COST_SHARE = 0.35
 EXPECTED_LEVEL_QUANTILE = 0.3
 MARGIN_FADES_STEPS = 12
+ABSORBED_QUANTILE = 0.2  # emptying starts early enough for a quieter evening than expected
 
 # Candidates lie closer together near the present level, where most decisions fall.
 _TABLE_SHARES = np.linspace(0, 1, 8) ** 1.5
 _LEVEL_SHARES = np.linspace(0, 1, 25) ** 1.5
 _EVEN_SHARES = np.linspace(0, 1, 32)
-
-
-@dataclass(frozen=True)
-class Exposure:
-    """One group of demand periods in one month, where some path passes what is paid for."""
-
-    peaks: Bools
-    needs: Needs
-    holdable_kw: Floats
-    """By path, the least overshoot that the present store allows."""
-    likely_later_kw: float
-    over_kw: Floats
-    cost: Floats
-    """The expected excess charge if the horizon overshoots the limits by each of `over_kw`."""
-
-    def expected_cost(self, soc: Floats, reached_kw: Floats | float) -> Floats:
-        """Over the paths, each held as low as its store allows but no lower than already reached."""
-        over_kw = np.maximum(np.maximum(self.needs.holdable_kw(soc), self.needs.unavoidable_kw), reached_kw)
-        return np.interp(over_kw, self.over_kw, self.cost).sum(axis=-1) / len(self.holdable_kw)
 
 
 def choose_stance(
@@ -58,27 +36,27 @@ def choose_stance(
 ) -> Stance:
     plain, peak = plain_stance(battery, horizon, accounts), horizon.peak_of_step
     limit_kw = np.concatenate([account.terms.limits_kw for account in accounts])
-    median_kw = forecast.quantile_kw(0.5)
-    over_kw = (TRUSTED_SPREAD * (forecast.paths_kw - median_kw) + (median_kw - plain.paid_kw[peak])).T
+    over_kw = (forecast.paths_kw - plain.paid_kw[peak]).T
     soc = max(soc, battery.soc_min)
     exposures = list(_exposures(battery, soc, over_kw, horizon, accounts, plain.paid_kw - limit_kw, rest))
     if not exposures:
         return plain
 
+    median_kw, choice = forecast.quantile_kw(0.5), None
     level_now_kw, limit_now_kw = plain.level_now_kw, float(limit_kw[peak[0]])
     current = next((each for each in exposures if each.peaks[peak[0]]), None)
     is_away = horizon.orders is not None and not horizon.orders.available[0]
     if is_away:
         level_now_kw = max(level_now_kw, float(median_kw[0]))
     elif current is not None and median_kw[0] > level_now_kw:
-        over_now_kw = _cheapest_overshoot_kw(
+        choice = _cheapest_overshoot(
             battery, soc, exposures, current, level_now_kw - limit_now_kw, median_kw[0] - limit_now_kw
         )
-        level_now_kw = max(level_now_kw, limit_now_kw + over_now_kw)
+        level_now_kw = max(level_now_kw, limit_now_kw + choice.scanned_kw)
 
     level_kw = likely_peak_kw = plain.paid_kw
     stores = battery.soc_min + (battery.soc_max - battery.soc_min) * _EVEN_SHARES
-    costs = _reserve_costs(battery, soc, horizon, median_kw - plain.paid_kw[peak], stores)
+    costs = np.zeros(len(stores))
     for exposure in exposures:
         reached_kw = level_now_kw - limit_now_kw if exposure is current else 0.0
         costs += exposure.expected_cost(stores[:, None], reached_kw)
@@ -86,32 +64,20 @@ def choose_stance(
         level_kw = np.maximum(level_kw, exposure.peaks * (limit_kw + max(expected_kw, reached_kw)))
         likely_peak_kw = np.maximum(likely_peak_kw, exposure.peaks * (limit_kw + exposure.likely_later_kw))
 
+    shaved_kw = np.maximum(median_kw - np.maximum(level_kw, likely_peak_kw)[peak], 0)
+    absorbed_kw = np.maximum(forecast.quantile_kw(ABSORBED_QUANTILE), shaved_kw)
+    room_kw = np.maximum(plain.paid_kw[peak] - median_kw, 0)
+    costs += keeping_costs(battery, soc, horizon, stores, np.array([shaved_kw, absorbed_kw, room_kw]))
+
     # Later reserves are decided when their time comes. Until then: the median's need, and a fading margin.
     reserve_soc = needed_soc(battery, median_kw - level_kw[peak])
     fading = np.maximum(1 - np.arange(len(peak)) / MARGIN_FADES_STEPS, 0)
     reserve_soc = reserve_soc + (stores[costs.argmin()] - reserve_soc[0]) * fading
     reserve_soc = np.minimum(np.maximum(reserve_soc, battery.soc_min), battery.soc_max)
-    return Stance(horizon.first_step, plain.paid_kw, level_now_kw, level_kw, likely_peak_kw, reserve_soc)
-
-
-def holding_cost(battery: Battery, horizon: Horizon) -> float:
-    """Of keeping a unit of state of charge in reserve: at worst, the losses of cycling it in dear hours."""
-    loss = max(1 / battery.charge_efficiency - battery.discharge_efficiency, 0.1)
-    return float(np.abs(horizon.buy_per_kwh).max()) * loss * battery.capacity_kwh + battery.cycle_cost
-
-
-def _reserve_costs(battery: Battery, soc: float, horizon: Horizon, over_kw: Floats, stores: Floats) -> Floats:
-    """Energy already in store costs little to keep, if the next cheap hours could not replace it anyway."""
-    buy_per_kwh = horizon.buy_per_kwh
-    is_cheap = buy_per_kwh < buy_per_kwh.max() * battery.charge_efficiency * battery.discharge_efficiency
-    first = int(is_cheap.argmax())
-    # A spell that outlasts the horizon has length zero here, and replaces everything.
-    length = int(is_cheap[first:].argmin())
-    refill = (
-        -drain(battery, np.minimum(over_kw[first : first + length], 0)).sum() if length else is_cheap[first]
+    chosen_for = replace(current, choice=choice) if choice and current is exposures[0] else None
+    return Stance(
+        horizon.first_step, plain.paid_kw, level_now_kw, level_kw, likely_peak_kw, reserve_soc, chosen_for
     )
-    kept = np.minimum(stores, min(soc, battery.soc_max - refill))
-    return HOLDING_COST_FACTOR * holding_cost(battery, horizon) * (stores - (1 - KEEPING_COST_SHARE) * kept)
 
 
 def _exposures(
@@ -132,6 +98,7 @@ def _exposures(
     ahead = slice(1, None if horizon.orders else at_risk[-1] + 1)
     free_kw = paid_over_kw[horizon.peak_of_step]
     settled_kw = np.minimum(over_kw[ahead], 0)
+    spoken_for: Floats | float = 0.0
     for index, account in enumerate(accounts):
         for group in account.groups:
             peaks = np.concatenate([group & (index == each) for each in range(len(accounts))])
@@ -149,29 +116,33 @@ def _exposures(
             held_kw = np.maximum(needs.holdable_kw(np.array([soc])), needs.unavoidable_kw)
             later_kw = rest.later_over_kw(account, group)
             cost = account.cost(group, np.maximum(known_kw[:, None], later_kw)).sum(axis=1) / len(later_kw)
-            yield Exposure(peaks, needs, held_kw, later_kw[len(later_kw) // 2], known_kw, cost)
+            likely_kw = later_kw[len(later_kw) // 2]
+            yield Exposure(
+                peaks, settled_kw, raised, free, needs, spoken_for, held_kw, likely_kw, known_kw, cost
+            )
             if steps[at_risk].all():
                 return
-            settled_kw -= raised * np.maximum(held_kw - free, 0)
+            settled_kw = settled_kw - raised * np.maximum(held_kw - free, 0)
+            spoken_for = np.minimum(needs.needed_soc(held_kw), soc)
 
 
-def _cheapest_overshoot_kw(
+def _cheapest_overshoot(
     battery: Battery,
     soc: float,
     exposures: list[Exposure],
     current: Exposure,
     paid_kw: float,
     unshaved_kw: float,
-) -> float:
+) -> Choice:
     """A high level is paid for at once. A low one risks spending energy that the rest of the peak needs."""
     most_kw = min(float(battery.power_for(battery.soc_min - soc, STEP_H)), battery.power_kw)
     lowest_kw = max(paid_kw, unshaved_kw - most_kw)
     over_kw = lowest_kw + (unshaved_kw - lowest_kw) * _LEVEL_SHARES[:, None]
     left, needs = soc + battery.soc_change(unshaved_kw - over_kw, STEP_H), current.needs
-    overspent = needs.spent_while_learning(over_kw) - needs.spent_while_learning(needs.holdable_kw(left))
-    left = left - np.maximum(overspent, 0)
+    # A level that is too low for a path shows itself at some time in the peak: on average, halfway.
+    left = left - np.maximum(needs.needed_soc(over_kw) - left, 0) / 2
     # The token slope keeps the level down where the rest of the month is expected to pass it anyway.
     costs = 1e-5 * current.cost[-1] * _LEVEL_SHARES
     for exposure in exposures:
         costs += exposure.expected_cost(left, over_kw if exposure is current else 0.0)
-    return float(over_kw[costs.argmin(), 0])
+    return Choice(lowest_kw, float(over_kw[costs.argmin(), 0]), unshaved_kw)

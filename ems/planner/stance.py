@@ -1,15 +1,53 @@
-"""What the risk layer decides: the levels to defend and the energy to hold back."""
+"""What the risk layer weighs and decides: the levels to defend and the energy to hold back."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ems.arrays import Floats
+from ems.arrays import Bools, Floats
 from ems.battery import Battery
-from ems.forecast import Forecast
 from ems.planner.account import Account
+from ems.planner.holding import Needs
 from ems.planner.horizon import Horizon
+
+
+class Choice(NamedTuple):
+    """The open window's overshoot of its limit: the least possible, the scan's, and with no battery."""
+
+    lowest_kw: float
+    scanned_kw: float
+    unshaved_kw: float
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """One group of demand periods in one month, where some path passes what is paid for."""
+
+    peaks: Bools
+    over_kw: Floats
+    counts: Bools
+    free_kw: Floats
+    """These three are by later step, as `Needs` takes them."""
+    needs: Needs
+    spoken_for: Floats | float
+    """By path, the store that earlier exposures use up. With less, it is their level that rises."""
+    holdable_kw: Floats
+    """By path, the least overshoot that the present store allows."""
+    likely_later_kw: float
+    priced_kw: Floats
+    cost: Floats
+    """The month's expected excess charge, if the horizon overshoots the limits by each of `priced_kw`."""
+    choice: Choice | None = None
+
+    def excess_cost(self, over_kw: Floats) -> Floats:
+        return np.interp(over_kw, self.priced_kw, self.cost)
+
+    def expected_cost(self, soc: Floats, reached_kw: Floats | float) -> Floats:
+        """Over the paths, each held as low as its store allows but no lower than already reached."""
+        holdable_kw = self.needs.holdable_kw(np.maximum(soc, self.spoken_for))
+        over_kw = np.maximum(np.maximum(holdable_kw, self.needs.unavoidable_kw), reached_kw)
+        return self.excess_cost(over_kw).sum(axis=-1) / len(self.holdable_kw)
 
 
 @dataclass(frozen=True)
@@ -24,25 +62,25 @@ class Stance:
     """Where the month's later days will probably take each peak that is at risk now."""
     reserve_soc: Floats
     """By step."""
+    exposure: Exposure | None = None
+    """The dearest, if the open window's level was chosen for it."""
 
-    def can_stand(self, horizon: Horizon, forecast: Forecast, accounts: list[Account]) -> bool:
-        """While the battery is filling on cheap energy below what is paid for, there is nothing to weigh."""
+    def can_stand(self, horizon: Horizon, net_kw: float, accounts: list[Account]) -> bool:
+        """Whether the load is below what is paid for, and that has not changed."""
         return bool(
-            horizon.is_cheap[0]
-            and horizon.orders is None
-            and forecast.paths_kw[0, 0] <= self.paid_kw[horizon.peak_of_step[0]]
-            and np.array_equal(self.paid_kw, _paid_kw(accounts))
+            horizon.orders is None
+            and net_kw <= self.paid_kw[horizon.peak_of_step[0]]
+            and self.paid_kw.tobytes() == _paid_kw(accounts).tobytes()
         )
 
     def advanced_to(self, horizon: Horizon) -> Self:
-        steps = len(self.reserve_soc)
-        later = np.minimum(np.arange(steps) + horizon.first_step - self.first_step, steps - 1)
-        level_now_kw = float(self.paid_kw[horizon.peak_of_step[0]])
+        passed, reserve_soc = horizon.first_step - self.first_step, self.reserve_soc
         return replace(
             self,
             first_step=horizon.first_step,
-            level_now_kw=level_now_kw,
-            reserve_soc=self.reserve_soc[later],
+            level_now_kw=float(self.paid_kw[horizon.peak_of_step[0]]),
+            reserve_soc=np.concatenate([reserve_soc[passed:], reserve_soc[-1:].repeat(passed)]),
+            exposure=None,
         )
 
 

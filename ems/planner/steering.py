@@ -14,12 +14,13 @@ from ems.events import Event
 from ems.forecast import Forecast
 from ems.planner.account import UNCHARGED_KW, Account, demand_charge
 from ems.planner.horizon import Horizon
+from ems.planner.risk import ABSORBED_QUANTILE
 from ems.planner.stance import Stance
 from ems.plant import Grid
 from ems.steps import STEP_H, STEPS_PER_HOUR
 
 SURPRISE_SOC = 0.04
-ABSORBED_QUANTILE = 0.2  # emptying starts early enough for a quieter evening than expected
+QUIET_AHEAD_STEPS, QUIET_FOR_STEPS = 2 * STEPS_PER_HOUR, 4 * STEPS_PER_HOUR
 HOLDING_VALUE_SHARE = 0.0005  # of the mean price, for each hour that a kWh stays in store
 
 
@@ -40,8 +41,9 @@ def state_problem(
     # Holding the level comes before the reserve, so ask for no more than would be left after it.
     reserve_soc = np.full(len(peak), battery.soc_min)
     after_shaving = soc + float(battery.soc_change(net_kw[0] - stance.level_now_kw, STEP_H))
-    reserve_soc[0] = min(stance.reserve_soc[0], after_shaving)
     orders = horizon.orders
+    if not (orders and orders.call_per_kwh[0]):  # the dispatcher itself weighs a call against the peak
+        reserve_soc[0] = min(stance.reserve_soc[0], after_shaving)
     if orders:
         reserve_soc = np.maximum(reserve_soc, orders.floor_soc)
     return Problem(
@@ -89,6 +91,8 @@ class Course:
     floor_soc: Floats
     """What the reserves ask for, with the charging that must come before them."""
     events: tuple[Event, ...]
+    quiet_steps: int
+    """For this long it only waits, holds the level, or fills as fast as it may on cheap energy."""
 
     @classmethod
     def of(cls, problem: Problem, path: Floats, horizon: Horizon) -> Self:
@@ -101,6 +105,7 @@ class Course:
         is_capped = (power_kw > problem.max_discharge_kw - tolerance_kw) & ~shaves
         empties = is_capped & (tolerance_kw < power_kw) & (power_kw < battery.power_kw - tolerance_kw)
         balances = (np.abs(grid_kw) < tolerance_kw) & (np.abs(power_kw) > tolerance_kw)
+        is_quiet = (abs(power_kw) < tolerance_kw) | shaves | (horizon.is_cheap & (power_kw < 0) & ~balances)
         return cls(
             first_step=horizon.first_step,
             battery=battery,
@@ -111,6 +116,7 @@ class Course:
             followed_kw=np.where(fills, problem.charge_level_kw, -problem.grid.export_limit_kw * empties),
             floor_soc=problem.soc_floor,
             events=horizon.events,
+            quiet_steps=int(np.append(is_quiet & (problem.net_kw > 0), False).argmin()),
         )
 
     def preferred_kw(self, steps: Ints, net_kw: Floats) -> Floats:
@@ -119,10 +125,22 @@ class Course:
         following_kw = np.maximum(net_kw - self.followed_kw[steps], np.where(planned_kw > 0, 0, -most_kw))
         return np.where(self.follows[steps], np.minimum(following_kw, most_kw * (planned_kw > 0)), planned_kw)
 
+    def is_settled(self, horizon: Horizon, soc: float) -> bool:
+        """Whether no reserve could change what the battery does in the open window."""
+        step = horizon.first_step - self.first_step
+        is_full = soc > self.battery.soc_max - 1e-3 and self.power_kw[step] < 1e-4 * self.battery.power_kw
+        return bool(is_full or (horizon.is_cheap[0] and self.power_kw[step] < 0))
+
     def is_outdated(self, horizon: Horizon, battery: Battery, soc: float) -> bool:
-        """Each hour, and when the battery is not where or what it was expected to be."""
+        """Each hour unless it is quiet, and when the battery is not where or what it was expected to be."""
         elapsed = horizon.first_step - self.first_step
-        if elapsed < 0 or horizon.first_step // STEPS_PER_HOUR != self.first_step // STEPS_PER_HOUR:
+        is_new_hour = horizon.first_step // STEPS_PER_HOUR != self.first_step // STEPS_PER_HOUR
+        is_quiet = elapsed < QUIET_FOR_STEPS and elapsed + QUIET_AHEAD_STEPS < self.quiet_steps
+        if elapsed < 0 or (is_new_hour and not is_quiet):
             return True
         is_changed = battery is not self.battery and battery != self.battery
         return is_changed or horizon.events != self.events or abs(soc - self.soc[elapsed]) > SURPRISE_SOC
+
+    def ahead_soc(self, horizon: Horizon) -> Floats:
+        """At the end of each step that is left."""
+        return self.soc[min(max(horizon.first_step - self.first_step, 0) + 1, len(self.soc) - 1) :]

@@ -92,11 +92,11 @@ def test_the_battery_is_not_emptied_because_the_horizon_ends(dispatcher):
     assert plan_at("2025-06-25 10:00", plant(900, dispatcher)).soc[-1] > 0.85
 
 
-def test_the_dispatcher_runs_hourly_and_on_surprise():
+def test_the_dispatcher_runs_on_surprise_and_hourly_once_it_has_work():
     planner = Planner(plant(800, "ssa"), history_of(FRAME, at("2025-06-25")), measure_gap=True)
-    script = [("09:00", 0.9), ("09:15", 0.9), ("09:30", 0.6), ("09:45", 0.6), ("10:00", 0.6)]
+    script = [("09:00", 0.9), ("09:15", 0.9), ("09:30", 0.6), ("10:00", 0.6), ("18:45", 0.6), ("19:00", 0.6)]
     plans = [planner.plan(at(f"2025-06-25 {time}"), soc, 400, np.zeros(1)) for time, soc in script]
-    assert [plan.cost is not None for plan in plans] == [True, False, True, False, True]
+    assert [plan.cost is not None for plan in plans] == [True, False, True, False, True, True]
     assert -1e-6 < plans[0].gap < 0.001 * plans[0].cost
 
 

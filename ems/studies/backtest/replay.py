@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 
-from ems.control.law import Situation, decide
+from ems.control.law import Situation, Window, decide
+from ems.control.level import WindowLevel
 from ems.control.window import Powers, Tally, WindowMeter
 from ems.events import Event, fixed_kw, floor_soc
 from ems.forecast import History
@@ -18,6 +19,7 @@ from ems.planner import Planner
 from ems.plant import Plant
 from ems.steps import STEP_S
 from ems.studies.pieces import Pieces, starting_soc
+from ems.tariff.peak_book import PeakBook
 
 
 def backtest(
@@ -54,17 +56,14 @@ def backtest(
     schedule = plant.tariff.schedule(pieces.windows)
     site = _Site(plant, pieces, net_kw)
     planner = Planner(plant, history)
-    peaks_kw = np.zeros(len(plant.tariff.demand_periods))
+    book = PeakBook(plant.tariff)
     rows_done = 0
     starts = pieces.windows.to_pydatetime()
     for window, (now, (load_kw, pv_kw)) in enumerate(zip(starts, windows.to_numpy(), strict=True)):
-        if window and schedule.month[window] != schedule.month[window - 1]:
-            peaks_kw[:] = 0
+        book.turn_to(int(schedule.month[window]), now.date())
         measured.reveal(now)
-        intent = planner.intent(now, site.soc, site.first_reading_kw(window), peaks_kw, prices, events)
-        demand_kw = site.run_window(window, intent, events)
-        period = schedule.demand_period[window]
-        peaks_kw[period] = max(peaks_kw[period], demand_kw)
+        intent = planner.intent(now, site.soc, site.first_reading_kw(window), book.peaks, prices, events)
+        book.record(schedule.demand_period[window], site.run_window(window, intent, events))
         history.record_window(now, load_kw, pv_kw)
         if progress is not None:
             rows_before, rows_done = rows_done, int(pieces.row[pieces.of_window(window)[-1]]) + 1
@@ -105,7 +104,7 @@ class _Site:
         self._row_sum_kw = np.zeros(len(net_kw))
         self.battery_kw = np.zeros(len(pieces.row))
         self.soc = starting_soc(plant.battery)
-        self._meter = WindowMeter(plant.tariff.window == "rolling")
+        self._meter, self._level = WindowMeter.of(plant), WindowLevel()
         self._meter.resume(Tally(pieces.windows[0].timestamp()))
 
     def first_reading_kw(self, window: int) -> float | None:
@@ -124,13 +123,16 @@ class _Site:
                 continue
             # Seconds without data are not budget to spend.
             meter.hold(start_s, Powers(min(intent.level_kw, net_kw), net_kw), measured=False)
+            level_kw, open_window = self._level.update(meter, intent.level_kw), meter.window
             # A row that spans windows keeps one direction, or its mean power would hide the losses.
             row = pieces.row[piece]
             now = Situation(
                 net_kw=net_kw,
                 soc=self.soc,
                 hold_s=length_s,
-                window=meter.window,
+                # A power that outlasts the open window may not spend what that one has saved.
+                window=open_window if length_s <= open_window.remaining_s else Window(),
+                step_left_s=meter.step_left_s,
                 charge_limit_kw=0 if self._row_sum_kw[row] > 0 else math.inf,
                 discharge_limit_kw=0 if self._row_sum_kw[row] < 0 else math.inf,
                 export_limit_kw=self._plant.grid.export_limit_kw,
@@ -138,7 +140,7 @@ class _Site:
             if events:
                 middle = datetime.fromtimestamp(start_s + length_s / 2, UTC)
                 now = replace(now, override_kw=fixed_kw(events, middle), floor_soc=floor_soc(events, middle))
-            levels_kw = meter.level_kw(intent.level_kw), meter.level_kw(intent.charge_level_kw)
+            levels_kw = meter.level_kw(level_kw), meter.level_kw(min(intent.charge_level_kw, level_kw))
             held = Intent(*levels_kw, intent.reserve_soc, intent.power_kw)
             power_kw = self.battery_kw[piece] = decide(battery, now, held).power_kw
             self._row_sum_kw[row] += power_kw
