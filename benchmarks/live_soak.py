@@ -260,7 +260,7 @@ def judge(live, saboteur, truth, database, heard):
 
 
 @click.command()
-@click.option("--minutes", default=60, type=click.IntRange(6), help="Under 31, it may see no whole window.")
+@click.option("--minutes", default=60, type=click.IntRange(32), help="It must see a whole window.")
 @click.option("--seed", default=0)
 def main(minutes: int, seed: int) -> None:
     draw, seconds = random.Random(seed), 60 * minutes
