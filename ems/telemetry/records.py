@@ -80,15 +80,17 @@ class Recorder:
             self._add("ems_hour", start.timestamp(), dict(zip(known.columns, row, strict=True)))
 
     def plan(self, made_at: datetime, plan: Plan) -> None:
+        if not self._influx:
+            return
         summary: dict[str, float | str | None] = {
             "dispatcher": plan.dispatcher,
             "cost": plan.cost,
             "gap": plan.gap,
         }
         self._add("ems_dispatch", made_at.timestamp(), summary)
-        for step in range(len(plan.power_kw)):
-            fields = {name: getattr(plan, name)[step] for name in PLAN_FIELDS}
-            self._add("ems_plan", plan.start.timestamp() + step * STEP_S, fields)
+        start_s, columns = plan.start.timestamp(), (getattr(plan, name).tolist() for name in PLAN_FIELDS)
+        for step, row in enumerate(zip(*columns, strict=True)):
+            self._add("ems_plan", start_s + step * STEP_S, dict(zip(PLAN_FIELDS, row, strict=True)))
 
     def read_windows(self, start: datetime, end: datetime) -> dict[int, float]:
         """The grid power of the windows that were recorded, by their start. For the thread that flushes."""

@@ -38,7 +38,7 @@ class StateDatabase:
     """The `put` methods touch only memory. What a `flush` cannot write is kept for the next one."""
 
     def __init__(self, folder: Path) -> None:
-        self._path = folder / FILE_NAME
+        self.folder, self._path = folder, folder / FILE_NAME
         self._connection: sqlite3.Connection | None = None
         self._unsaved = _Batch()
         self._unsaved_lock, self._file_lock = threading.Lock(), threading.Lock()
