@@ -41,10 +41,10 @@ class Thrown(NamedTuple):
 
 
 class Chaos:
-    """Call `step` in place of the rig's. `causes` may be changed on the way."""
+    """Call `step` in place of the rig's. Leaving out some `causes` changes none of the other faults."""
 
     def __init__(self, rig, seed, every_s, causes=CAUSES):
-        self.rig, self.causes, self.thrown = rig, dict(causes), []
+        self.rig, self.causes, self.thrown = rig, set(causes), []
         self._random, self._every_s = random.Random(seed), every_s
         self._next_s = rig.campus.now + 60
         self._undo = {}
@@ -52,12 +52,12 @@ class Chaos:
 
     def step(self):
         now_s = self.rig.campus.now
-        while self.causes and now_s >= self._next_s:
+        while now_s >= self._next_s:
             self._next_s += self._random.expovariate(1 / self._every_s)
-            (cause,) = self._random.choices(list(self.causes), list(self.causes.values()))
+            (cause,) = self._random.choices(list(CAUSES), list(CAUSES.values()))
             # A stream of its own, so that later faults don't depend on how the daemon took this one.
             draw = random.Random(self._random.random())
-            if cause not in self._undo:
+            if cause in self.causes and cause not in self._undo:
                 getattr(self, f"_{cause.replace(' ', '_')}")(cause, draw)
         for cause in [cause for cause, (due_s, _) in self._undo.items() if due_s <= now_s]:
             self._undo.pop(cause)[1]()
@@ -66,12 +66,14 @@ class Chaos:
 
     def calm(self):
         """Ends the faults around the daemon, and throws no more. Those of devices run their course."""
-        self.causes = {}
+        self.causes = set()
         while self._undo:
             self._undo.popitem()[1][1]()
 
-    def is_under_way(self, cause):
-        return cause in self._undo
+    @property
+    def can_keep_orders(self):
+        """An order is lost with the daemon while the disk is full, and is dated by the clock."""
+        return self.rig.daemon and not self._undo.keys() & {"full disk", "clock step"}
 
     def _meter(self, cause, draw):
         self._strike(cause, draw, mishaps.METER, [each.name for each in self.rig.site.meters])
@@ -171,14 +173,14 @@ class Operator:
     """Gives overrides and events at random. They are no faults: the same seed gives a calm run the same."""
 
     def __init__(self, rig, seed, every_s):
-        self.rig, self.events, self.override_ends_s = rig, [], -math.inf
+        self.rig, self.orders, self.events, self.override_ends_s = rig, 0, [], -math.inf
         self._random, self._every_s = random.Random(seed), every_s
         self._next_s = rig.campus.now + self._random.expovariate(1 / every_s)
 
-    def step(self, can_be_kept):
-        """An order waits for a daemon that can keep it: one with a disk, and the right time."""
-        if self.rig.campus.now >= self._next_s and self.rig.daemon and can_be_kept:
+    def step(self):
+        if self.rig.campus.now >= self._next_s:
             self._random.choice((self._override, self._schedule))()
+            self.orders += 1
             self._next_s += self._random.expovariate(1 / self._every_s)
 
     def _override(self):

@@ -84,19 +84,20 @@ class Invariants:
             self._judged += 1
             self._check_window(rig.utility.windows[-1])
 
-    def finish(self):
-        """Returns the true and the recorded peak of each month and demand period."""
+    def finish(self, until_s):
+        """Returns each month's true and recorded peak, of the windows that began before a time."""
         site, true_kw = self.rig.site, self._history_kw.copy()
-        true_kw |= {each.start_s: each.demand_kw for each in self.rig.utility.windows}
+        true_kw |= {
+            each.start_s: each.demand_kw for each in self.rig.utility.windows if each.start_s < until_s
+        }
         with read_state(site.state_dir) as state:
-            recorded_kw = {row.start_s: row.demand_kw for row in state.windows(min(true_kw), math.inf)}
+            recorded_kw = {row.start_s: row.demand_kw for row in state.windows(min(true_kw), until_s)}
         windows = pd.DataFrame({"true_kw": true_kw, "recorded_kw": recorded_kw}, list(true_kw), dtype=float)
         times = pd.to_datetime(windows.index, unit="s", utc=True).tz_convert(site.zone)
-        periods = site.plant().tariff.schedule(times).demand_period
-        peaks = windows.groupby([times.strftime("%Y-%m"), periods]).max().fillna(0)
-        for place, true, recorded in peaks.itertuples():
-            is_true = abs(recorded - true) <= PEAK_TOLERANCE * max(true, site.contract.regular_kw)
-            self._require(is_true, "recorded peaks are true", (place, true, recorded))
+        peaks = windows.groupby(times.strftime("%Y-%m")).max().fillna(0)
+        for month, true, recorded in peaks.itertuples():
+            is_true = abs(recorded - true) <= PEAK_TOLERANCE * true
+            self._require(is_true, "recorded peaks are true", (month, true, recorded))
         self._require(not list(site.state_dir.glob("*damaged*")), "no file is damaged")
         return peaks
 

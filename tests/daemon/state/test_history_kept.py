@@ -93,6 +93,20 @@ def test_a_deleted_state_does_not_raise_the_peak_when_history_lacks_the_battery(
     assert rig.live.window.level_kw == pytest.approx(745, abs=1)
 
 
+@pytest.mark.parametrize(("ran_before", "peak_kw"), [(True, 745), (False, 820)])
+def test_the_open_window_counts_as_unshaved_only_on_a_first_start(ran_before, peak_kw, state_folder):
+    rig = Rig(900, site=plain_site(battery_readings=None), noise=0.001, step_s=10)
+    rig.influx.limits["battery"] = type(rig.influx.limits["battery"])(-1, -1)
+    if ran_before:
+        rig.start().run(900)
+    rig.run(800)
+    if ran_before:
+        rig.kill()
+        shutil.rmtree(state_folder)
+    rig.start().run(200)
+    assert rig.month_peak_kw == pytest.approx(peak_kw, abs=3)
+
+
 def test_a_first_start_takes_the_peak_from_history():
     rig = Rig(900, site=plain_site(battery_readings=None), noise=0.001, step_s=10)
     rig.influx.limits["battery"] = type(rig.influx.limits["battery"])(-1, -1)
