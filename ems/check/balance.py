@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
+from ems.battery.learning import CAPACITY_SHARES
 from ems.check.findings import Finding, failed, kw, ok, warning
 from ems.check.signs_and_units import (
     LARGER_UNIT,
@@ -22,6 +23,8 @@ from ems.telemetry.samples import BATTERY, SOC
 
 NOISE_SHARE = 0.03
 LEAST_SOC_MOVE = 0.02
+# Efficiencies that are only guessed explain a gap of up to this factor.
+CAPACITY_SLACK = 1.25
 DAYLIGHT_HOURS = range(4, 22)
 
 
@@ -81,8 +84,11 @@ def _check_battery_energy(site: Site, power: Track, soc: Track) -> Iterator[Find
         yield failed(power.subject, f"it charges when it claims to discharge: {turn_round(site, power)}")
     elif 1 / 3000 < abs(ratio) < 1 / 300:
         yield failed(power.subject, f"too little for its change in charge: {change_unit(power, LARGER_UNIT)}")
-    elif not 0.6 < ratio < 1.6:
-        yield warning(BATTERY, f"its power explains {ratio:.0%} of its change in charge; check capacity_kwh")
+    elif not 1 / CAPACITY_SLACK < ratio < CAPACITY_SLACK:
+        advice = "check the scale of each"
+        if CAPACITY_SHARES[0] < ratio < 1 / CAPACITY_SHARES[0]:
+            advice = f"if both are right, set capacity_kwh = {ratio * site.battery.capacity_kwh:.0f}"
+        yield warning(BATTERY, f"its power explains {ratio:.0%} of its change in charge; {advice}")
     else:
         yield ok(BATTERY, "its power and its state of charge agree over the last day")
 

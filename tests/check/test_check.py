@@ -151,6 +151,15 @@ def test_the_battery_sign_is_told_from_its_charge(rig, factor, verdict):
     assert any(verdict in line for line in site.check(modbus=None))
 
 
+def test_a_faded_battery_is_told_from_its_charge(rig):
+    site = rig()
+    site.campus.inject(Fault(Kind.FADE, "battery", site.campus.now, amount=0.7))
+    site.campus.battery.command(400, revert_s=1900)
+    site.sleep(1800)
+    (advice,) = (line for line in site.check(modbus=None) if "set capacity_kwh" in line)
+    assert float(advice.split()[-1]) == pytest.approx(0.7 * 1260, rel=0.05)
+
+
 def test_two_routes_to_one_meter_must_agree(rig):
     site = rig(battery=-1)
     site.campus.battery.command(200, revert_s=100)
