@@ -95,7 +95,7 @@ class Logger:
             self._counts_kwh = counts_kwh[::-1] if is_turned else counts_kwh
         if Kind.RESET in faults:
             self._reset_kwh = self._counts_kwh
-        fields = {}
+        fields: dict[str, float] = {}
         for count_kwh, reset_kwh, parts in zip(self._counts_kwh, self._reset_kwh, self._ways, strict=True):
             shown_kwh = (count_kwh - reset_kwh) % faults.get(Kind.ROLL_OVER, math.inf)
             if step_kwh := faults.get(Kind.COARSE):

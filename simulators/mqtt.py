@@ -59,12 +59,16 @@ class MqttMeters(_Device):
         """`loggers` gives each one's topic, and `pulse` the end-of-window pulse's topic and offset."""
         super().__init__(broker)
         self._campus, self._loggers, self._pulse = campus, loggers, pulse
-        self._client.on_connect = lambda *_: [logger.start_again() for logger in loggers]  # type: ignore[assignment]
+        self._client.on_connect = self._start_again
         campus.every_second.append(self._publish)
 
     @property
     def connected(self) -> bool:
         return self._client.is_connected()
+
+    def _start_again(self, *_: object) -> None:
+        for logger in self._loggers:
+            logger.start_again()
 
     def _publish(self) -> None:
         now = self._campus.now

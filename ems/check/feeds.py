@@ -41,10 +41,8 @@ def misdescribed(site: Site, track: Track) -> Iterator[Finding]:
         moves = np.diff(numbers)
         rises, falls = (moves > 0).sum(), (moves < 0).sum()
         if form.is_counter and falls > max(2, len(moves) / 5):
-            unit = form.unit.removesuffix("h")
-            yield failed(
-                track.subject, f'it falls as well as rises, so it is no counter; set unit = "{unit}"'
-            )
+            advice = f'set unit = "{form.unit[:-1]}"'
+            yield failed(track.subject, f"it falls as well as rises, so it is no counter; {advice}")
         elif not form.is_counter and rises >= 3 and not falls and (unit := _counter_unit(site, track)):
             yield failed(track.subject, f'it only rises, as an energy counter does; set unit = "{unit}"')
         gaps_s = np.diff(times_s)

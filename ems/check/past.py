@@ -38,7 +38,7 @@ def _read_past(influx: "Influx", stored: StoredSeries, track: Track, end_s: floa
         rows = read_aggregates(influx, stored.selection(term), (function,), start_s, end_s, STEP_S)
         numbers = pd.Series(rows[:, 1], pd.to_datetime(rows[:, 0], unit="s", utc=True))
         if series.is_counter:
-            per_hour = -numbers.diff(-1) * 3600 / np.diff(rows[:, 0], append=np.inf)
+            per_hour: pd.Series = -numbers.diff(-1) * 3600 / np.diff(rows[:, 0], append=np.inf)
             numbers = per_hour[per_hour >= 0]
         parts.append(numbers * sign * series.factor)
     past = pd.concat(parts, axis=1, join="inner").sum(axis=1)

@@ -144,20 +144,17 @@ class Readings:
                 return None
         loads = [name for name in self._loads if name not in flaws]
         if all(self._loads[name].span_s and not self._loads[name].latest for name in loads):
-            flaws.update(
-                dict.fromkeys(loads, Flaw.FROZEN)
-            )  # no site draws nothing: its counters have stopped
+            # No site draws nothing: its counters have stopped.
+            flaws.update(dict.fromkeys(loads, Flaw.FROZEN))
             return None
         net = self._submeters.add_up(now_s, elapsed_s, flaws)
-        if net.unmetered_kw or any(
-            name in self._loads for name in flaws
-        ):  # PV may well be silent in the dark
+        if net.unmetered_kw or flaws.keys() & self._loads.keys():  # PV may well be silent in the dark
             estimated.update(flaws)
         if not estimated.keys() & self._loads.keys():
             snapshot.load_kw = net.load_kw
         if self._generators and not estimated.keys() & self._generators.keys():
             snapshot.pv_kw = net.generation_kw
-        left = (name for name in self._steered_by if name not in flaws)
+        left = [name for name in self._steered_by if name not in flaws]
         parts_kw = {name: self._channels[name].value * (1 if name in self._loads else -1) for name in left}
         self._add_overdue(now_s, elapsed_s, snapshot, parts_kw)
         flaws.clear()
