@@ -1,5 +1,6 @@
-"""The tick of the real daemon, in real time, while 50 pages are open in Chromium and one browses years."""
+"""The tick of the real daemon, in real time, while many pages are open in Chromium and one browses years."""
 
+import argparse
 import os
 import sys
 import tempfile
@@ -21,8 +22,6 @@ from harness.programs import eventually
 from harness.sites import campus_text
 from simulators.servers import Influxd, Mosquitto
 
-PAGES = 50
-WATCH_S = 180
 START_WITHIN_S = 120
 
 
@@ -62,6 +61,10 @@ def start_campus(stack: ExitStack) -> LiveSite:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pages", type=int, default=20)
+    parser.add_argument("--seconds", type=int, default=60, help="how long to watch them")
+    given = parser.parse_args()
     with ExitStack() as stack:
         campus = start_campus(stack)
         daemon = psutil.Process(campus.daemon.popen.pid)
@@ -70,12 +73,14 @@ def main() -> None:
         browsing, years = window.new_page(), range(date.today().year - 4, date.today().year - 1)
         browsing.goto(campus.url)
         browsing.wait_for_selector("#mode")
+        used_s = sum(daemon.cpu_times()[:2])
         slowest_s = max(open_year_s(browsing, year) for year in years)
-        for _ in trange(PAGES - 1, desc="opening pages", file=sys.stderr, disable=None):
+        year_cpu_s = (sum(daemon.cpu_times()[:2]) - used_s) / len(years)
+        for _ in trange(given.pages - 1, desc="opening pages", file=sys.stderr, disable=None):
             window.new_page().goto(campus.url)
 
         daemon.cpu_percent()
-        for second in trange(WATCH_S, desc="watching", file=sys.stderr, disable=None):
+        for second in trange(given.seconds, desc="watching", file=sys.stderr, disable=None):
             time.sleep(1)
             if second % 10 == 0:
                 open_year_s(browsing, years[second // 10 % len(years)])
@@ -84,8 +89,10 @@ def main() -> None:
 
         print("| figure | measured |\n|---|---|")
         print(f"| Opening a year, with one page open: the slowest of {len(years)} | {slowest_s:.2f} s |")
-        print(f"| Pages showing live data at the end | {live} of {PAGES} |")
+        print(f"| The daemon's CPU time for each | {year_cpu_s:.2f} s |")
+        print(f"| Pages showing live data at the end | {live} of {given.pages} |")
         print(f"| 99th percentile of {tick['count']} ticks | {tick['p99_s'] * 1000:.1f} ms |")
+        print(f"| Ticks that took over half a second | {tick['overruns']} |")
         print(f"| The daemon's CPU | {cpu_percent:.1f}% of a core |")
         print(f"| The daemon's memory | {daemon.memory_info().rss / 1e6:.0f} MB |")
 

@@ -99,6 +99,8 @@ def _month(status: Document, language: Language) -> Lines:
     yield "", words["saving_detail"][language]
     yield "", words["same_contract"][language]
     for peak, period in zip(month["peaks"], words["periods"], strict=True):
+        if len(month["peaks"]) > 1 and not (peak["grid_kw"] or peak["contract_kw"]):
+            continue  # out of season
         told = say(
             "{peak}; with no battery {without}",
             peak=kw(peak["grid_kw"]),

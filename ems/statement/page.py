@@ -98,6 +98,13 @@ def _caveats(statement: Statement) -> list[str]:
         caveats.append(say("This site is simulated."))
     if statement.savings.bill.usage.coverage < 1 - NOTICEABLE_GAP:
         caveats.append(_coverage(statement))
+    if (share := len(month.was_run) / month.windows["origin"].count()) < 1 - NOTICEABLE_GAP:
+        caveats.append(
+            say(
+                "The daemon ran for {share} of the time on record. The rest is from the meters' history.",
+                share=percent(share),
+            )
+        )
     if (month.windows["hindrance"] == Hindrance.DRY_RUN).any():
         caveats.append(say("For some of the month the daemon was in a dry run, and commanded nothing."))
     if month.plant.tariff.outdated_warning(month.month.start.date()) and not statement.order.simulated:

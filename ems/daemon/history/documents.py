@@ -130,6 +130,8 @@ def _month(month: RecordedMonth) -> Document:
     summary = month_of(month.month.label, peaks, month.savings, plant, month.contract_without_battery)
     was_run = len(month.was_run) > 0
     saving_words = describe_saving(summary if was_run else None, plant.tariff.currency)
+    if not was_run:
+        saving_words["saving_detail"] = say("The daemon was not running.")
     words = {
         "comparison": describe_comparison(summary),
         "charges": describe_charges(summary, plant.tariff.currency),

@@ -69,9 +69,7 @@ class _Inquiry:
     def story(self) -> PeakStory:
         month, (cause, why) = self._month, self._explain()
         day_kw, month_kw = self._lowest_kw(self._day), self._lowest_kw(self._in_period)
-        best_kw = np.where(np.arange(len(month.peaks_kw)) == self._period, month_kw, month.peaks_kw)
-        cost = float(self._terms.marginal_cost(month.peaks_kw) - self._terms.marginal_cost(best_kw))
-        cost = 0.0 if self._is_within else cost
+        cost = 0.0 if self._is_within else self._cost_above(month_kw)
         return PeakStory(
             period=month.plant.tariff.demand_periods[self._period],
             start=self._start,
@@ -86,14 +84,19 @@ class _Inquiry:
             hindsight=self._tell_hindsight(day_kw, month_kw, cost),
         )
 
+    def _cost_above(self, lower_kw: float) -> float:
+        peaks_kw = self._month.peaks_kw
+        lowered_kw = np.where(np.arange(len(peaks_kw)) == self._period, lower_kw, peaks_kw)
+        return float(self._terms.marginal_cost(peaks_kw) - self._terms.marginal_cost(lowered_kw))
+
     def _explain(self) -> tuple[str, str]:
         if self._is_within:
             text = say("It stayed within the contract of {contract}.", contract=kw(self._contract_kw))
             by_charging = self._window.grid_kw > self._window.net_kw * (1 + SAME_PEAK)
             charging = say("Charging set it, which costs nothing up to the contract.")
             return "within_contract", joined([text, charging if by_charging else ""])
-        if not self._terms.billed_kw(self._month.peaks_kw)[self._period]:
-            return "paid_elsewhere", say("It cost nothing: a dearer period's peak had paid for as much.")
+        if self._cost_above(0.0) <= 0:
+            return "paid_elsewhere", say("It cost nothing: another peak or a minimum had paid for as much.")
         if hindrance := self._hindrance():
             return hindrance.value, self._tell(hindrance)
         if not self._window.demand_kw <= self._window.level_kw * (1 + SAME_PEAK):

@@ -51,8 +51,8 @@ class Coordinator:
         self._ports, self._books, self._audit, self._controller = ports, books, audit, controller
         self._history_fault = Fault.INFLUXDB_DOWN if site.influxdb else Fault.STORAGE_FAILED
         self._current = CurrentPlan(plant, site.size_kw, lanes, self._announce, watched)
-        self._archive = Archive(site, ports, lanes, self._take_history)
-        self._outlook = Outlook(site, lanes, self._take_outlook)
+        self._archive = Archive(site.outlook_sources, ports, lanes, self._take_history)
+        self._outlook = Outlook(site.outlook_sources, lanes, self._take_outlook)
         self.event_prices = EventPrices(lanes, self.price)
         self._brief: Brief | None = None
         self._orders: list[tuple[Event, bool]] = []

@@ -4,14 +4,22 @@ from dataclasses import replace
 
 import pytest
 
+from ems.daemon.history.documents import history_document
 from ems.daemon.operator.json_documents import status_document, timeline_document
 from ems.daemon.operator.present import describe
 from ems.planner import Planner
+from ems.tariff import Contract
 from harness.rig import Rig
-from harness.sites import campus_site
+from harness.sites import campus_site, plain_site
 
 # June's basic rate. Excess costs from once to three times that.
 LEAST_EXCESS_PER_KW = 223.6
+HALF_HOUR_TARIFF = """
+version = 1
+window_minutes = 30
+demand = [{ name = "all_hours", minimum_kw = 1 }]
+rates = [{ buy_per_kwh = 0.1, demand_per_kw = 15 }]
+"""
 
 
 def shaving(load_kw=800, soc=0.9, **options):
@@ -40,6 +48,20 @@ def test_the_peak_that_is_foreseen_is_the_one_that_comes(power_kw, soc, told):
     rig.run(1760)
     assert estimate["new_peak_kw"] == pytest.approx(rig.month_peak_kw, rel=0.01)
     assert rig.month_peak_kw > 770
+
+
+def test_with_half_hour_windows_and_no_contract_the_window_is_shown_foreseen_and_blamed(tmp_path):
+    (tariff := tmp_path / "half-hour.toml").write_text(HALF_HOUR_TARIFF)
+    rig = shaving(soc=0.5, site=plain_site(tariff=str(tariff), contract=Contract()))
+    estimate = rig.daemon.desk.override(-200, 1740, "a test")["estimate"]
+    rig.run(1200)
+    window = rig.live.window
+    assert (window.length_s, (rig.live.time - window.start).total_seconds()) == (1800, 1260)
+    assert "excess" not in words(rig)["verdict_detail"]["en"]
+    rig.run(600)
+    assert estimate["new_peak_kw"] == pytest.approx(rig.month_peak_kw, rel=0.01)
+    (month,) = history_document(rig.daemon.months, "2025-06")["months"]
+    assert [peak["cause"] for peak in month["peaks"]] == ["override"]
 
 
 def test_the_cost_is_at_least_that_of_the_excess_and_a_short_pause_is_made_up_for():

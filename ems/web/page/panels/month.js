@@ -21,7 +21,8 @@ export function showMonth({ month, words }, formats) {
   const names = peaks.length > 1 ? words.periods.map(pick) : [];
   showChildren(
     "peaks",
-    peaks.flatMap((peak, at) => peakRows(peak, full, names[at], formats)),
+    // Of several periods, one that is out of season has neither.
+    peaks.flatMap((peak, at) => (!names[at] || peak.grid_kw || peak.contract_kw ? peakRows(peak, full, names[at], formats) : [])),
   );
 }
 
