@@ -73,6 +73,7 @@ def main() -> None:
         browsing, years = window.new_page(), range(date.today().year - 4, date.today().year - 1)
         browsing.goto(campus.url)
         browsing.wait_for_selector("#mode")
+        overruns_before = campus.status()["tick"]["overruns"]
         used_s = sum(daemon.cpu_times()[:2])
         slowest_s = max(open_year_s(browsing, year) for year in years)
         year_cpu_s = (sum(daemon.cpu_times()[:2]) - used_s) / len(years)
@@ -92,7 +93,8 @@ def main() -> None:
         print(f"| The daemon's CPU time for each | {year_cpu_s:.2f} s |")
         print(f"| Pages showing live data at the end | {live} of {given.pages} |")
         print(f"| 99th percentile of {tick['count']} ticks | {tick['p99_s'] * 1000:.1f} ms |")
-        print(f"| Ticks that took over half a second | {tick['overruns']} |")
+        print(f"| Ticks of over half a second, before the first year was opened | {overruns_before} |")
+        print(f"| The same, from then on | {tick['overruns'] - overruns_before} |")
         print(f"| The daemon's CPU | {cpu_percent:.1f}% of a core |")
         print(f"| The daemon's memory | {daemon.memory_info().rss / 1e6:.0f} MB |")
 
