@@ -31,10 +31,10 @@ class Decision:
     def intent(self, net_kw: float) -> Intent:
         return Intent(*(float(each[0]) for each in self._intents(np.array([net_kw]))))
 
-    def plan(self, forecast: Forecast, now: datetime, soc: float) -> Plan:
+    def plan(self, forecast: Forecast) -> Plan:
         median_kw = forecast.quantile_kw(0.5)
         level_kw, charge_level_kw, reserve_soc, power_kw = self._intents(median_kw)
-        plan = Plan(
+        return Plan(
             start=self.horizon.start,
             level_kw=level_kw,
             charge_level_kw=charge_level_kw,
@@ -49,8 +49,6 @@ class Decision:
             cost=self.cost,
             gap=self.gap,
         )
-        battery_kw, socs = self._follow(plan, now, soc)
-        return replace(plan, soc=socs, battery_kw=battery_kw)
 
     def _intents(self, net_kw: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The fields of `Intent`, for as many steps as `net_kw` has."""
@@ -77,8 +75,8 @@ class Decision:
         level_kw[level_kw >= UNCHARGED_KW] = charge_level_kw[charge_level_kw >= UNCHARGED_KW] = np.inf
         return level_kw, charge_level_kw, reserve_soc, course.preferred_kw(steps, net_kw)
 
-    def _follow(self, plan: Plan, now: datetime, soc: float) -> tuple[Floats, Floats]:
-        """Each step's power under the control law, and the state of charge at its end."""
+    def followed(self, plan: Plan, now: datetime, soc: float) -> Plan:
+        """With each step's power under the control law, and the state of charge at its end."""
         battery, orders = self.course.battery, self.horizon.orders
         powers_kw, socs = np.zeros((2, len(plan.net_kw)))
         hold_s = STEP_S - now.timestamp() % STEP_S
@@ -93,4 +91,4 @@ class Decision:
                 power_kw += taken * (decide(battery, seen, plan.intent(step)).power_kw - power_kw)
             soc += float(battery.soc_change(power_kw, hold_s / 3600))
             powers_kw[step], socs[step], hold_s = power_kw, soc, STEP_S
-        return powers_kw, socs
+        return replace(plan, soc=socs, battery_kw=powers_kw)

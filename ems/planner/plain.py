@@ -41,4 +41,5 @@ def plain_plan(
     problem = state_problem(battery, plant.grid, soc, horizon, forecast, accounts, stance)
     path = Rule().dispatch(problem)
     course, cost = Course.of(problem, path, horizon), float(problem.cost(path))
-    return Decision(plant.grid, horizon, stance, course, "rule", cost).plan(forecast, now, soc)
+    decision = Decision(plant.grid, horizon, stance, course, "rule", cost)
+    return decision.followed(decision.plan(forecast), now, soc)

@@ -29,10 +29,15 @@ from ems.tariff.peak_book import Peaks
 
 
 class Planner:
-    """Not thread-safe. `measure_gap` also solves each heuristic plan exactly."""
+    """Not thread-safe. `measure_gap` also solves each heuristic plan exactly.
 
-    def __init__(self, plant: Plant, history: History, measure_gap: bool = False) -> None:
-        self._plant, self._history = plant, history
+    Without `follow`, plans leave out the expected course, which only people read.
+    """
+
+    def __init__(
+        self, plant: Plant, history: History, measure_gap: bool = False, follow: bool = True
+    ) -> None:
+        self._plant, self._history, self._follows = plant, history, follow
         self._name = plant.planning.dispatcher
         self._horizons = Horizons(plant, history)
         self._forecaster = Forecaster(
@@ -63,7 +68,8 @@ class Planner:
         horizon = self._horizon(now, prices, events)
         forecast = self._forecast(now, net_kw, horizon)
         decision = self._decide(now, soc, peaks_kw, battery or self._plant.battery, horizon, forecast)
-        return decision.plan(forecast, now, soc)
+        plan = decision.plan(forecast)
+        return decision.followed(plan, now, soc) if self._follows else plan
 
     def intent(
         self,
