@@ -63,13 +63,13 @@ class DayModel:
         net_kw, kind = days.load_kw - days.pv_kw, days.kind
         is_known = np.isfinite(net_kw - (usual_load_kw - usual_pv_kw)[:, :STEPS_PER_DAY])
         past = np.flatnonzero(is_known.mean(axis=1) > ENOUGH_OF_A_DAY)
+        self.is_learnt = len(past) >= FEWEST_PATHS
         # The first Sunday's miss says only that no Sunday had been seen.
         past = past[~np.isin(past, np.unique(kind, return_index=True)[1])]
         size_kw = zero_where_unknown(usual_load_kw[:, :STEPS_PER_DAY]).max(axis=1)
         distance = _distance_from_today(past, days, size_kw)
         nearest = distance.argsort()[:CANDIDATE_DAYS]
         past, self._distance = past[nearest], distance[nearest]
-        self.is_learnt = len(past) >= FEWEST_PATHS
         self._load = Misses(days.load_kw, usual_load_kw, past, LOAD_MEMORIES_SLOTS)
         self._pv = Misses(days.pv_kw, usual_pv_kw, past, PV_MEMORIES_SLOTS)
         row = self.today - days.first
