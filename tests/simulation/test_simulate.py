@@ -86,7 +86,7 @@ def test_generation_that_no_meter_sees_lowers_the_load_and_meters_share_it():
 
 def test_the_battery_takes_the_layout_of_a_users_register_map(campus_text):
     site = site_from(campus_text.replace('profile = "sunspec"', 'profile = "register-map.toml"'))
-    with simulated(site) as simulation, closing(connect_battery(site)) as battery:
+    with simulated(site) as simulation, closing(connect_battery(site.modbus, site.battery)) as battery:
         campus = simulation.campus
         battery.write(250)
         campus.step_to(campus.now + 5)
@@ -175,7 +175,7 @@ def test_a_sample_is_labelled_and_replays_in_real_time(tmp_path, campus_text):
     process = subprocess.Popen([sys.executable, "-m", "ems", *arguments], stderr=subprocess.PIPE, text=True)
     try:
         assert any("Running" in line for line in process.stderr)
-        with closing(connect_battery(site)) as battery:
+        with closing(connect_battery(site.modbus, site.battery)) as battery:
             battery.write(100)
         store = Database(site.influxdb.url, site.influxdb.database)
         eventually(lambda: store.newest("battery", "power_kw")[1] == 100)
