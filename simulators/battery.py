@@ -96,7 +96,7 @@ class Battery:
             self.order = Order(power_kw, self.now + revert_s, then_kw)
 
     def step(self, seconds: int = 1) -> None:
-        """In a step longer than a second, the setpoint is taken at once."""
+        """In a step longer than a second, there is no ramp, and no delay but a fault's."""
         plate, faults = self.nameplate, self.faults
         if self._restarting != (Kind.RESTART in faults):
             self._restarting = not self._restarting
@@ -117,7 +117,8 @@ class Battery:
             full_kw *= faults.get(Kind.FADE, 1.0)
             into, out_of = (each * faults.get(Kind.LOSSY, 1.0) for each in (into, out_of))
             self.soc = max(self.soc - faults.get(Kind.STANDING_LOSS, 0.0) / full_kw, 0.0)
-        power_kw = (self.setpoint_kw if seconds > 1 else self._target_kw) * faults.get(Kind.WEAK, 1.0)
+        is_at_once = seconds > 1 and Kind.DELAY not in faults
+        power_kw = (self.setpoint_kw if is_at_once else self._target_kw) * faults.get(Kind.WEAK, 1.0)
         if seconds == 1:
             power_kw = min(max(power_kw, self.power_kw - ramp_kw), self.power_kw + ramp_kw)
 
