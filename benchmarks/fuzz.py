@@ -18,7 +18,7 @@ MOST_MEMORY_BYTES = 2 * 10**9
 @click.option("--seed", default=1, show_default=True)
 def main(names: tuple[str, ...], cases: int, seed: int) -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (MOST_MEMORY_BYTES, MOST_MEMORY_BYTES))
-    faults = {}
+    faults: dict[str, list[str]] = {}
     print("| damaged input | results | refusals | faults | CPU |\n|---|---|---|---|---|")
     for name in names or TARGETS:
         start_s = time.process_time()

@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1_000_000
 MOST_FAULTS, LONGEST_FAULT = 20, 600
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){64}""")
+_BEFORE_ANY_STRING = re.compile(r"(?m)^[^\n\"'#]*")
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -62,6 +63,9 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        # Text pasted from a web page has no-break spaces. Those in a line's strings are kept.
+        if (plain := _BEFORE_ANY_STRING.sub(lambda part: part[0].replace("\u00a0", " "), text)) != text:
+            return _parse(path, plain)
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except ValueError:
         raise InputError(f"{path}: not valid TOML: a number has thousands of digits") from None

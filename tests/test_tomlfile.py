@@ -41,3 +41,13 @@ def test_a_fault_is_told_once_with_its_place_and_cause(tmp_path, text, message):
     with pytest.raises(InputError) as raised:
         load_toml(path, Example)
     assert str(raised.value) == f"{path}{message}"
+
+
+def test_no_break_spaces_count_as_spaces_outside_strings(tmp_path):
+    class Named(Document):
+        name: str
+
+    (path := tmp_path / "pasted.toml").write_text(
+        '\u00a0version\u00a0=\u00a01\nname =\u00a0"a\u00a0b"', "utf-8"
+    )
+    assert load_toml(path, Named).name == "a\u00a0b"

@@ -30,7 +30,7 @@ def marked_text(table: Table, name: str) -> str | None:
     def doubts(title: str) -> bool:
         if not any(map(mentions_unit, own)):
             return has_unknown_mark(title)
-        return is_scaled(title) and unit_of(title) not in filter(None, map(unit_of, own))
+        return is_scaled(title) and unit_of(title) not in set(map(unit_of, own)) - {None}
 
     return next(filter(has_unknown_mark, own), None) or next(filter(doubts, _unit_titles(table)), None)
 
