@@ -39,6 +39,7 @@ class Month:
         schedule: Schedule,
         windows_a_bin: int = 1,
         ceiling_kw: float = np.inf,
+        is_last: bool = False,
     ) -> None:
         """`net_kw` and `schedule` have the month's known windows."""
         self._plant, self._unaided, self._schedule = plant, unaided, schedule
@@ -53,7 +54,7 @@ class Month:
             for each in (self._net_kw, schedule.buy_per_kwh, schedule.sell_per_kwh)
         )
         self.problem = Problem(plant.battery, 0, STEP_H * windows_a_bin, bin_kw, buy, sell, grid=plant.grid)
-        self.packing = MonthPacking(self.problem, (times.hour + times.minute / 60).to_numpy())
+        self.packing = MonthPacking(self.problem, (times.hour + times.minute / 60).to_numpy(), is_last)
         self.peak_kw = max(float(self._net_kw.max()), 0)
         self.range_kw = min(self.peak_kw, plant.battery.power_kw)
         """How far below the peak a level may lie."""

@@ -33,7 +33,8 @@ def normal_curves(curves: Floats, clock_h: Floats) -> Floats:
 
 
 class MonthPacking:
-    def __init__(self, problem: Problem, clock_h: Floats) -> None:
+    def __init__(self, problem: Problem, clock_h: Floats, is_last: bool = False) -> None:
+        """What is left after the last month is worth nothing, as in the bill."""
         self.problem, battery = problem, problem.battery
         # By bin, what a stored kWh costs to gain and earns when given up, and the room at that price.
         has_surplus = problem.net_kw < 0
@@ -45,12 +46,14 @@ class MonthPacking:
         dearest = pd.Series(gain[::-1]).rolling(3 * bins, min_periods=1).max().to_numpy()[::-1]
         is_dear = (gain > cheapest) & (problem.max_discharge_kw > 0)
         is_cheap = ~is_dear & ((cost < dearest) | (cost <= cheapest))
+        if is_last:
+            is_cheap &= np.logical_or.accumulate(is_dear[::-1])[::-1]
         to_zero = problem.move_to(np.zeros(problem.steps))
         exports = problem.sell_per_kwh >= problem.buy_per_kwh
         self._discharge_room = is_dear * -np.where(exports | has_surplus, problem.lowest_move, to_zero)
         self._charge_room = is_cheap * np.where(has_surplus & ~exports, to_zero, problem.highest_move)
         self._is_dear = is_dear
-        self.refill_per_soc = float(cost.min()) * battery.capacity_kwh
+        self.refill_per_soc = 0 if is_last else float(cost.min()) * battery.capacity_kwh
 
         # A spell is a run of dear bins, or of others up to noon: each night has a whole charge to place.
         is_noon = np.diff(clock_h >= 12, prepend=False) & (clock_h >= 12)

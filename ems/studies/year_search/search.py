@@ -95,5 +95,5 @@ def _months(
         if len(net_kw) % size or np.ptp(net_kw.to_numpy().reshape(-1, size), axis=1).any():
             size = 1
         schedule = tariff.schedule(pd.DatetimeIndex(net_kw.index), load.prices)
-        months.append(Month(plant, unaided[key], net_kw, schedule, size, ceiling_kw))
+        months.append(Month(plant, unaided[key], net_kw, schedule, size, ceiling_kw, is_last=key == keys[-1]))
     return months

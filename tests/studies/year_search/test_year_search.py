@@ -92,9 +92,8 @@ def test_hourly_load_with_a_gap_needs_no_solver_and_is_scored_by_the_real_bill(m
     assert np.diff(trace["soc"], prepend=0.5) == pytest.approx(
         plant.battery.soc_change(trace["battery_kw"], 1)
     )
-    bill = offer(load.usage_of(trace["grid_kw"], plant.tariff), plant.tariff, plan.contract).total
-    refill = (0.5 - trace["soc"].iloc[-1]) * 1260 / 0.85 * 1.68
-    assert plan.costs[-1] == pytest.approx(bill + refill)
+    billed = offer(load.usage_of(trace["grid_kw"], plant.tariff), plant.tariff, plan.contract).total
+    assert plan.costs[-1] == pytest.approx(billed)
     assert plan.costs[-1] < plan.costs[0]
 
 
