@@ -45,7 +45,12 @@ class MonthPacking:
         cheapest = pd.Series(cost).rolling(bins, min_periods=1).min().to_numpy()
         dearest = pd.Series(gain[::-1]).rolling(3 * bins, min_periods=1).max().to_numpy()[::-1]
         is_dear = (gain > cheapest) & (problem.max_discharge_kw > 0)
-        is_cheap = ~is_dear & ((cost < dearest) | (cost <= cheapest))
+        is_cheapest = cost <= cheapest
+        # A Saturday's middle price can wait, where a whole day of the lowest comes before the next dear bin.
+        can_wait = (
+            pd.Series(is_cheapest[::-1]).groupby(np.cumsum(is_dear[::-1])).cumsum().to_numpy()[::-1] >= bins
+        )
+        is_cheap = ~is_dear & (is_cheapest | ((cost < dearest) & ~can_wait))
         if is_last:
             is_cheap &= np.logical_or.accumulate(is_dear[::-1])[::-1]
         to_zero = problem.move_to(np.zeros(problem.steps))
