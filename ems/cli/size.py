@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import click
-import pandas as pd
 
 from ems.cli.flags.load import Source, read_load, source_options
 from ems.cli.flags.meter_file import reading_options
@@ -12,11 +11,10 @@ from ems.cli.flags.options import FILE, Number
 from ems.cli.flags.output import Output, output_options
 from ems.cli.flags.site_setup import Setup, setup_options
 from ems.errors import InputError
-from ems.meterfile import ReadOptions, read_columns
+from ems.meterfile import ReadOptions
 from ems.report.files import check_writable
 from ems.report.terminal import print_blocks, print_json, print_notes, progress
 from ems.report.wording import Caveat
-from ems.studies.caveats import says_it_is_synthetic
 from ems.studies.contract.closed_loop import MAX_RUNS
 from ems.studies.load import Load
 from ems.studies.sizing import grid_connected_page as battery_size
@@ -24,7 +22,8 @@ from ems.studies.sizing import stand_alone_page as stand_alone
 from ems.studies.sizing.grid_connected import GridStudy, backtest_winner, plan_sizes
 from ems.studies.sizing.island import Island
 from ems.studies.sizing.stand_alone import StandAloneStudy
-from ems.studies.sizing.studyfile import GridConnected, SizeFile, StandAlone
+from ems.studies.sizing.studyfile import GridConnected, SizeFile
+from ems.studies.sizing.sun import read_sun
 from ems.tomlfile import load_toml
 
 DEFAULT_RUNS = 4
@@ -83,7 +82,7 @@ def command(
         _refuse_unused(study_path, foresight=foresight or None, runs=runs)
         spec = file.stand_alone.model_copy(update={} if lpsp is None else {"lpsp_percent": lpsp})
         load = read_load(source, replace(setup, notes=()), reading).noting(*caveats)  # no tariff is used
-        sunshine, notes = _read_sun(spec, sun, source, load, reading)
+        sunshine, notes = read_sun(spec, sun, source.file, load, reading)
         island = Island.of(spec, load.studied(load.frame["load_kw"]), sunshine)
         with progress("Trying sizes") as advance:
             study = alone = StandAloneStudy.of(
@@ -110,27 +109,6 @@ def command(
 def _refuse_unused(path: Path, **flags: object) -> None:
     if given := [name for name, value in flags.items() if value is not None]:
         raise InputError(f"--{given[0]} doesn't apply to the kind of study in {path}")
-
-
-def _read_sun(
-    spec: StandAlone, sun_file: Path | None, source: Source, load: Load, reading: ReadOptions
-) -> tuple["pd.Series[float]", tuple[str, ...]]:
-    is_measured = spec.measured_array_kw is not None
-    if is_measured and not (sun_file or spec.sun_column):
-        return load.frame["pv_kw"], ()
-    if (path := sun_file or source.file) is None:
-        raise InputError("give irradiance with --sun FILE, or set measured_array_kw to use the site's own PV")
-    reading = reading.for_another_file() if sun_file else reading
-    name = spec.sun_column or ("pv" if is_measured else "irradiance")
-    try:
-        read = read_columns(path, load.start.tzinfo, reading, names=[name], power=is_measured)
-    except InputError as error:
-        raise InputError(
-            f"{error}\nThe sun is read as --sun, sun_column and measured_array_kw say."
-        ) from None
-    notes = [f"{path.name}: {warning}" for warning in read.warnings]
-    notes += [Caveat("The sun is synthetic.")] if says_it_is_synthetic(path) else []
-    return read.frame[name], tuple(notes) if sun_file else ()
 
 
 def _grid_connected(spec: GridConnected, load: Load, setup: Setup, runs: int) -> GridStudy:

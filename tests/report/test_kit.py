@@ -24,6 +24,11 @@ def test_a_page_stands_alone_and_keeps_text_as_text():
     assert len(ids) == len(set(ids))
 
 
+def test_a_command_in_a_note_is_set_as_code():
+    html = Page("", "", [], notes=["Run `ems <b>` now, it`s quick."]).html()
+    assert "<li>Run <code>ems &lt;b&gt;</code> now, it`s quick.</li>" in html
+
+
 def test_a_table_lines_up_wide_characters_and_numbers():
     table = Table(
         ["Owner", "kWh", "Kind"], [["圖書館", "1,200", "pv"], ["a\x1b", "-", "wind"]], ["All", "1,200", ""]

@@ -164,7 +164,8 @@ def _with_prices(load: Load, setup: Setup, reading: ReadOptions) -> Load:
         from ems.telemetry.prices_and_hints import read_prices
 
         with _reaching_the_site():
-            return replace(load, prices=read_prices(setup.site, load.start, load.end + LONGEST_HORIZON))
+            prices = read_prices(setup.site.outlook_sources, load.start, load.end + LONGEST_HORIZON)
+        return replace(load, prices=prices)
     return load
 
 

@@ -1,5 +1,7 @@
 """What a backtest found, as a summary and as a page."""
 
+from dataclasses import replace
+
 from ems.battery.lead_acid import LeadAcid
 from ems.plant import Plant
 from ems.report import Page, Section, Stat, Table, number, percent
@@ -48,6 +50,8 @@ def backtest_page(saving: Saving, lead_acid: LeadAcid | None = None) -> Page:
         "controller has."
     )
     by_month = savings_chart(saving.unaided.bill, saving.with_battery.bill, saving.bound.bill, money)
+    if saving.plant.battery.wear:
+        by_month = replace(by_month, caption=f"{by_month.caption} Wear is not taken off.")
     sections = [
         Section(
             "What the battery saves",
@@ -139,7 +143,7 @@ def _net(saving: Saving) -> Table:
     differ, penalties = _contracts_differ(saving), saving.without.total - saving.unaided.total
     lines = {
         "Off the bill" + " at the same contract" * differ: [each.saving for each in gains],
-        "A better contract alone would save": [-penalties] * 2 * differ,
+        "Less what a better contract alone saves": [-penalties] * 2 * differ,
         "Wear": [-each.wear for each in gains] if saving.plant.battery.wear else [],
     }
     return Table(

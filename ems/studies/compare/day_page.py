@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ems.meterfile.notes import counted
 from ems.report import Chart, Page, Section, Stat, Table, number, percent
 from ems.report.charts import GREY, INK, label_y
 from ems.report.money import Money
@@ -24,6 +25,10 @@ FORESIGHT_NOTE = (
     "This measures the search, not what a controller would earn: a backtest does that."
 )
 
+DEMAND_CAVEAT = Caveat(
+    "The day is charged as if it set the month's peak, so a saving on demand is a month's, not a day's."
+)
+
 
 @dataclass(frozen=True)
 class DayReport:
@@ -39,16 +44,17 @@ class DayReport:
     @property
     def notes(self) -> list[str]:
         result = self.result
+        notes = [*self.given_notes, *([] if result.problem.demand is None else [DEMAND_CAVEAT])]
         if not result.is_a_tie:
-            return list(self.given_notes)
+            return notes
         cost = result.trials[0].costs[0]
         why = (
             "none improves on the plan that all start from"
             if np.isclose(cost, result.start_cost, rtol=1e-7)
-            else "it is easy for all"
+            else "all end at the same cost"
         )
-        advice = "Try a day whose peak is further above the contract, or fewer --evaluations."
-        return [*self.given_notes, Caveat(f"This day can't tell the methods apart: {why}. {advice}")]
+        advice = "Try a day whose peak is higher, or fewer --evaluations."
+        return [*notes, Caveat(f"This day can't tell the methods apart: {why}. {advice}")]
 
     def to_json(self) -> dict[str, Any]:
         document: dict[str, Any] = {"day": str(self.day), "space": self.space, **contest_json(self.contest)}
@@ -93,7 +99,7 @@ class DayReport:
         return (
             f"Known in advance, {self.day} costs {self._money(result.idle_cost)} with the battery idle and "
             f"{self._money(result.exact_cost)} at the exact optimum. Each method had {self.contest}, "
-            f"in the {result.dimension} dimensions of the {self.space} space."
+            f"in the {counted(result.dimension, 'dimension')} of the {self.space} space."
         )
 
     def _table(self) -> Table:

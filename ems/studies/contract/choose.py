@@ -65,4 +65,6 @@ def choose_from_readings(
 
 def check_has_contract(plant: Plant) -> None:
     if not plant.tariff.contract_kinds:
-        raise InputError(f"the tariff {plant.tariff.name} has no contract to choose")
+        raise InputError(
+            f"the tariff {plant.tariff.name} has no contract to choose; `ems backtest` gives its saving"
+        )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ems.plant import Plant
 from ems.progress import Progress
+from ems.report.wording import Caveat
 from ems.studies.backtest.saving import Outcome, soc_path
 from ems.studies.caveats import season_caveats
 from ems.studies.contract.advice import Advice
@@ -89,6 +90,9 @@ class GridStudy:
     def notes(self) -> list[str]:
         notes = [*self.load.notes, *self.without.bill.notes]
         notes += season_caveats(self.without.usage, "scaled to a year, these figures may be far off")
+        if (priced_in := self.spec.currency) not in (None, billed_in := self.plant.tariff.currency):
+            mix = f"The study's prices are in {priced_in}, but are taken as the tariff's {billed_in}"
+            notes.append(Caveat(f"{mix}, so gain and payback are wrong. Convert them in the study file."))
         battery = self.winner.plant.battery
         if self.winner.gain > 0 and (
             battery.power_kw == max(self.spec.power_kw) or battery.capacity_kwh == max(self.spec.capacity_kwh)

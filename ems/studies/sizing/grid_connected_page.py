@@ -107,22 +107,17 @@ def _prices_table(study: GridStudy) -> Table:
 
 def _table(study: GridStudy, title: str, purchases: dict[str, Purchase], caption: str) -> Table:
     money = _money(study)
-    rows = [
-        [
-            "No battery",
-            number(study.plant.contract.regular_kw),
-            "",
-            money.bare(study.bill_without),
-            "",
-            "",
-            "",
-        ]
-    ]
+
+    def contract(cell: str) -> list[str]:
+        return [cell] if study.plant.tariff.contract_kinds else []
+
+    unaided = contract(number(study.plant.contract.regular_kw))
+    rows = [["No battery", *unaided, "", money.bare(study.bill_without), "", "", ""]]
     for name, each in purchases.items():
         amounts = map(money.bare, (each.investment, each.bill, each.saving, each.gain))
-        rows.append([name, number(each.plant.contract.regular_kw), *amounts, _payback(each)])
-    headers = [title, "Contract, kW", "Investment", "Bill a year", "Saving a year", "Gain a year", "Payback"]
-    return Table(headers, rows, caption=money.label(caption))
+        rows.append([name, *contract(number(each.plant.contract.regular_kw)), *amounts, _payback(each)])
+    headers = ["Investment", "Bill a year", "Saving a year", "Gain a year", "Payback"]
+    return Table([title, *contract("Contract, kW"), *headers], rows, caption=money.label(caption))
 
 
 def _sizes_table(study: GridStudy) -> Table:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ems.arrays import Floats
 from ems.errors import InputError
+from ems.report.wording import Caveat
 from ems.studies.sizing.studyfile import StandAlone
 
 STANDARD_W_PER_M2 = 1000
@@ -44,7 +45,9 @@ class Island:
             notes.append(f"{missing:,} of {len(load_kw):,} hours lack load or sun, and are skipped.")
         if len(hours) < 360 * 24:
             notes.append(
-                f"The data covers {len(hours) / 24:.0f} days. Size on a year, or on its darkest month."
+                Caveat(
+                    f"The data covers {len(hours) / 24:.0f} days. Size on a year, or on its darkest month."
+                )
             )
         full_sun = spec.measured_array_kw or STANDARD_W_PER_M2 * 100 / spec.panel.yield_percent
         if not 0.05 <= hours["sun"].max() / (spec.measured_array_kw or STANDARD_W_PER_M2) <= 1.6:

@@ -85,6 +85,7 @@ class GridConnected(Table):
 
     power_kw: list[Size] = Field(min_length=1)
     capacity_kwh: list[Size] = Field(min_length=1)
+    currency: str | None = Field(default=None, max_length=12)
     price_per_kw: Amount
     price_per_kwh: Amount
     other_costs: Amount = 0

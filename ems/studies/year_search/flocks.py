@@ -94,11 +94,13 @@ class Flocks:
             self._shift_contract(reach_kw * self._around(bills, len(self.sums_kw), REBILLING_BUDGET).x)
 
     def move_contract(self, reach: float) -> None:
+        reach_kw = reach * max(self._peak_kw, self._plant.battery.power_kw)
+
         def costs(x: Floats) -> Floats:
-            return np.sum([each.costs for each in self._packed(self.sums_kw + reach * self._peak_kw * x)], 0)
+            return np.sum([each.costs for each in self._packed(self.sums_kw + reach_kw * x)], 0)
 
         found = self._around(costs, len(self.sums_kw), YEAR_BUDGET)
-        self._shift_contract(reach * self._peak_kw * found.x)
+        self._shift_contract(reach_kw * found.x)
         self._record(found, found.history)
 
     def _shift_contract(self, by_kw: Floats) -> None:

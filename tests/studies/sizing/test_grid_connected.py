@@ -15,6 +15,7 @@ STUDY = """
 [grid_connected]
 power_kw = [50, 200]
 capacity_kwh = [400]
+currency = "NTD"
 price_per_kw = 1000
 price_per_kwh = 2000
 upkeep_percent = 2
@@ -40,7 +41,9 @@ def run(tmp_path):
 
 def test_savings_and_payback_by_hand(run, tmp_path):
     tariff = tmp_path / "tariff.toml"
-    tariff.write_text('[[demand]]\nname = "all"\n[[rates]]\nbuy_per_kwh = 0\ndemand_per_kw = 100\n')
+    tariff.write_text(
+        'currency = "USD"\n[[demand]]\nname = "all"\n[[rates]]\nbuy_per_kwh = 0\ndemand_per_kw = 100\n'
+    )
     answer = run("--tariff", tariff)
     small, large = answer["sizes"]
     assert answer["without_battery"]["annual_bill"] == pytest.approx(12 * 100 * 700)
@@ -49,6 +52,7 @@ def test_savings_and_payback_by_hand(run, tmp_path):
     # At 5% over ten years, an annuity table gives 0.129505.
     assert small["annual_gain"] == pytest.approx(60_000 - 17_000 - 850_000 * 0.129505, abs=1)
     assert answer["best"] == large and answer["backtest"]["power_kw"] == 200
+    assert any("prices are in NTD, but are taken as the tariff's USD" in note for note in answer["notes"])
 
 
 def test_the_contract_is_chosen_with_the_battery(run, tmp_path):
@@ -56,6 +60,7 @@ def test_the_contract_is_chosen_with_the_battery(run, tmp_path):
     small, large = answer["sizes"]
     assert large["contract_kw"] < small["contract_kw"] < answer["without_battery"]["contract_kw"]
     assert answer["backtest"]["annual_saving"] < answer["best"]["annual_saving"]
+    assert not any("are taken as" in note for note in answer["notes"])
     assert "in a backtest" in (tmp_path / "page.html").read_text()
 
 
