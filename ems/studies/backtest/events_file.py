@@ -72,7 +72,9 @@ def _event(names: list[str], cells: list[str], zone: ZoneInfo, has_decimal_comma
     fields = {name: cell for name, cell in zip(names, cells, strict=False) if cell and name != "note"}
     for name, cell in fields.items():
         if name.endswith(("_kw", "_kwh", "_percent")) and has_decimal_commas:
-            fields[name] = re.sub(r"^(-?\d+),(\d{1,2}|\d{4,})$", r"\1.\2", cell)
+            if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell):
+                raise InputError(f"{name}: {cell} may be thousands or decimals; write it as 1200 or 1,2")
+            fields[name] = cell.replace(",", ".")
     known_from = fields.pop("known_from", None)
     event = read_request(fields | {"kind": _key(fields.get("kind", ""))}, as_text=True).to_event(zone)
     return replace(event, known_from=parse_time(known_from, zone)) if known_from else event

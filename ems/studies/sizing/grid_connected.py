@@ -90,7 +90,8 @@ class GridStudy:
     def notes(self) -> list[str]:
         notes = [*self.load.notes, *self.without.bill.notes]
         notes += season_caveats(self.without.usage, "scaled to a year, these figures may be far off")
-        if (priced_in := self.spec.currency) not in (None, billed_in := self.plant.tariff.currency):
+        priced_in, billed_in = self.spec.currency, self.plant.tariff.currency
+        if priced_in and priced_in.upper() != billed_in.upper():
             mix = f"The study's prices are in {priced_in}, but are taken as the tariff's {billed_in}"
             notes.append(Caveat(f"{mix}, so gain and payback are wrong. Convert them in the study file."))
         battery = self.winner.plant.battery

@@ -48,3 +48,10 @@ def test_a_fault_is_placed(tmp_path, old, new, cause):
     (path := tmp_path / "events.csv").write_text(CLEAN.replace(old, new))
     with pytest.raises(InputError, match=f"events.csv, {cause}"):
         read_events(path, TAIPEI)
+
+
+@pytest.mark.parametrize("number", ["1.200", "1,200"])
+def test_thousands_are_not_taken_for_decimals(tmp_path, number):
+    (path := tmp_path / "events.csv").write_text(CLEAN.replace(",", ";").replace("500", number))
+    with pytest.raises(InputError, match=f"line 3: level_kw: {number} may be thousands or decimals"):
+        read_events(path, TAIPEI)
