@@ -43,13 +43,14 @@ _NUMERAL = f"[{''.join(_SCALES)}]"
 _FACTOR = re.compile(
     r"(?<![A-Za-z])mWh?(?![a-z])|(?i:(?<![a-z])[x×*÷] ?\d|\d ?[x×](?![a-z])|\^|[/÷] ?10+\b|(?<![\d:])000s?\b"
     r"|\b(10{2,} ?|0[.,]0*1 ?|10|1e-?\d ?)([km]?wh?\b|[度瓩])|wh? ?(10{2,}|0[.,]0*1|e[-+]?[36])\b"
-    rf"|\d ?[倍배]|[(\[](k|gw|twh?|hwh|10{{2,}}|0[.,]0*1|{_NUMERAL}+)[)\]])"
+    rf"|\d ?[倍배]|[(\[](k|gw|twh?|hwh|mus?|10{{2,}}|0[.,]0*1|{_NUMERAL}+)[)\]])"
 )
 _SCALE_WORDS = pattern_of(
     "thousands? (mi|bi)llions? hundreds? hundredths? tenths? tens lakhs? crores? tsd tausend mio mln "
     "duizend tus[ei]nd? tuhat tys tis ezer bin ribu juta mil[ae]? mille miles milliers? migliaia milj[a-z]*",
     "тыс млн",
 )
+_OTHER_UNITS = pattern_of("[kmg]j joules? (mm|k)?btus? therms? [kmg]cal")
 _PER_INTERVAL = re.compile(r"/ ?(\d+ ?(min[a-z]*|分鐘?)|1/[24] ?h|hh|interval|period)(?![a-z])")
 _BRACKETS = str.maketrans("〔〕【】〈〉", "()" * 3)
 _ENERGY_BEFORE_ITS_UNIT = re.compile(r"度[數数]?(?=.*(度|wh|瓦[時时]))")  # as in 用電度數(千度)
@@ -65,7 +66,7 @@ def unit_of(text: str) -> Unit | None:
 
 
 def has_unknown_mark(text: str) -> bool:
-    """As in 'kWh x10', '(0.1 kW)' or 'kW/h'."""
+    """As in 'kWh x10', '(0.1 kW)' or 'kW/h'; or the unit itself is another, such as MJ."""
     return _read(text)[1]
 
 
@@ -113,7 +114,7 @@ def _read(name: str) -> tuple[Unit | None, bool]:
             unit = Unit(numerals + unit.name, scale * unit.to_kilo, scale)
             restated = {unit_of(each) for each in re.findall(r"[(\[](\w{2,5})[)\]]", f"{before}|{after}")}
             return (None, True) if restated - {None, unit} else (unit, False)
-    return None, False
+    return None, bool(_OTHER_UNITS.search(text))
 
 
 def _is_marked(before: str, after: str) -> bool:

@@ -28,6 +28,7 @@ MARKED = [
     *("(k kWh)", "kkWh", "MkWh", "daW", "Load (mW)", "毫瓦", "kW/h", "kWh/day", "kW²", "kWh*", "~kW"),
     *("5万kW", "kW(万)", "万(kW)", "kW 千", "兆kWh", "Load(–œkW)", "Load \ufffdkW", "(scaled kW)"),
     *("需量(×10)", "load_kw (MW)", "kWh (M)", "(kWh)10倍", "Load (GW)", "Tüketim bin kWh"),
+    *("Energy (MU) kWh", "Energy (MJ)", "Usage kBtu"),
 ]
 
 
