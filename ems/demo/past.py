@@ -31,7 +31,8 @@ from ems.steps import STEP_H, STEP_S
 
 SOURCE = "the API"
 MARGIN = 0.999
-PLAN_SERVES = timedelta(hours=3)
+# While the battery has charge to spare, one plan serves for a while.
+AMPLE_SOC, PLAN_SERVES = 0.6, timedelta(hours=3)
 ORDINARY_DISCHARGE_KW = 55
 EVENTS: list[dict[str, Any]] = [
     {
@@ -157,7 +158,8 @@ class _Replay:
                 yield self._window(now, window_kw, intent, events)._replace(forecast_kw=forecast_kw)
 
     def _plan(self, now: datetime, net_kw: float, events: list[Event]) -> Plan:
-        if (last := self._last_plan) and now - last.start < PLAN_SERVES and not events:
+        is_easy = self._soc > AMPLE_SOC and not events
+        if is_easy and (last := self._last_plan) and now - last.start < PLAN_SERVES:
             return last
         row = int(self._frame.index.searchsorted(now))
         if row > self._learnt_rows + 1:

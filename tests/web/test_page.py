@@ -81,7 +81,7 @@ def test_a_charge_is_set_by_keyboard_with_the_token_from_the_address(scene, serv
     for key in ["Enter", "ArrowDown", "Tab", "5", "0", "Tab", "3", "0"]:
         page.keyboard.press(key)
     expect(page.locator("#command-effect")).to_contain_text(
-        "will charge at 50 kW. No peak is shaved meanwhile"
+        "will charge at 50 kW. Automatic shaving stops meanwhile"
     )
     assert scene.override is None
     page.keyboard.press("Enter")

@@ -167,6 +167,8 @@ class _Inquiry:
             day=kw(day_kw),
             month=kw(month_kw),
         )
+        if kw(day_kw) == kw(month_kw):
+            could = say("With hindsight, the battery could have held {month} all month.", month=kw(month_kw))
         lost = say("The difference cost {money}.", money=money(cost, self._month.plant.tariff.currency))
         return joined([could, lost if cost > 0 else ""])
 

@@ -87,12 +87,14 @@ def describe_effect(view: View, asked: FixedPower, effect: Effect | None, price:
             "The battery stays idle while this alarm lasts: {alarm}.", alarm=alarm_heading(view.live.reason)
         )
     if effect is None:
-        return say("No peak is shaved meanwhile. Without readings and a plan, the cost cannot be foreseen.")
+        return say(
+            "Automatic shaving stops meanwhile. Without readings and a plan, the cost cannot be foreseen."
+        )
     if effect.new_peak_kw is None:
-        peak = say("No peak is shaved meanwhile, but none is expected.")
+        peak = say("Automatic shaving stops meanwhile, but no new peak is expected.")
     else:
         peak = say(
-            "No peak is shaved meanwhile: demand would reach about {peak}, a new peak for the month.",
+            "Automatic shaving stops meanwhile: demand would reach about {peak}, a new peak for the month.",
             peak=kw(effect.new_peak_kw),
         )
     return joined(

@@ -7,6 +7,7 @@ import { socColumns, toColumns } from "./rows.js";
 import { colour, markTime, shadeBands, shadePower, shadePrices } from "./shading.js";
 
 export const NARROW_PX = 640;
+const LABEL_PX = 48;
 const FONT = "12px system-ui, sans-serif";
 const DASHES = [4, 3];
 const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageUp: -4, PageDown: 4 };
@@ -56,9 +57,9 @@ export class Chart {
   #build() {
     for (const plot of this.#plots) plot.destroy();
     const line = (name, width, dash) => ({ stroke: colour(name), width, dash, points: { show: false } });
-    const label = (time) => (this.#onDay ? this.#dayLabel(time) : this.#timeLabel(time));
+    const label = (plot, time) => (this.#onDay ? this.#dayLabel(plot, time) : this.#timeLabel(time));
     // A day's tick is at the left edge of its bar, so its label starts there.
-    const xAxis = { size: 28, space: 64, align: this.#onDay ? 1 : 0, values: (_, ticks) => ticks.map(label) };
+    const xAxis = { size: 28, space: 64, align: this.#onDay ? 1 : 0, values: (plot, ticks) => ticks.map((time) => label(plot, time)) };
     const power = this.#options({
       height: this.#box.clientWidth < NARROW_PX ? 220 : 260,
       series: [
@@ -141,8 +142,10 @@ export class Chart {
     return [low * 1.1, top + 0.1 * (top - low)];
   }
 
-  #dayLabel(time) {
-    return time < this.#picture.span[1] ? this.#formats.date(time) : "";
+  #dayLabel(plot, time) {
+    const [from, to] = this.#picture.span;
+    const roomPx = (plot.width * (to - time)) / (to - from);
+    return roomPx > LABEL_PX ? this.#formats.date(time) : "";
   }
 
   #timeLabel(time) {

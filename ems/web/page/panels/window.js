@@ -11,7 +11,6 @@ export function showWindow({ live, tone, words, stale }, formats) {
   const lengthH = lengthS / 3600;
   const limit = contract || level || 0;
   byId("window").className = `card ${stale ? "unknown" : tone}`;
-  show("window-title", say("This {count}-minute window", { count: lengthS / 60 }));
   show("verdict", stale ? say("Unknown") : pick(words.verdict));
   show("verdict-detail", stale ? say("It takes fresh readings to judge.") : pick(words.verdict_detail));
 
