@@ -57,6 +57,15 @@ def test_overflow_comes_first_and_the_curves_place_the_rest():
     assert second_day.clip(0).sum(axis=1) == pytest.approx(1008 * 0.85)
 
 
+def test_a_middle_price_waits_for_a_whole_day_of_the_lowest():
+    saturday_to_monday = np.where((np.arange(72) >= 24) & (np.arange(72) < 48), 1.5, NIGHT_AND_DAY)
+    saturday_to_monday[8:20] = 2
+    problem = Problem(Battery(), 0.5, 1, np.full(72, 400.0), saturday_to_monday, np.zeros(72))
+    paths, power_kw = packed_kw(problem, np.full((1, 1), 430.0), np.zeros((1, 4)))
+    assert power_kw[0, 8:20] == pytest.approx(0)
+    assert paths.max() == pytest.approx(0.9)
+
+
 @pytest.mark.parametrize(("method", "tariff"), [("ssa", "ncue-2020"), ("aro", "taipower-2stage")])
 def test_it_comes_near_the_exact_saving_and_its_trace_gives_its_bill(ems, tmp_path, method, tariff):
     flags = ("--tariff", tariff, "--method", method, "--out", "trace.csv")
