@@ -100,6 +100,7 @@ class GridMeters:
             if most_kw - least_kw > self._step_kw + 2 * sum(each.resolution.step_kw for each in grids):
                 for each in grids:
                     each.mark_frozen()
+                lowest_kw = min(lowest_kw, 0.0)  # the mark counts only from the next tick
         return NetLoad(net_kw, 0.0, net_kw if span_s >= SMOOTH_SPAN_S else steering_kw, lowest_kw)
 
     def _battery_kw(self, time_s: float, span_s: float) -> float:

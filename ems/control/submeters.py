@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ems.control.channel import Channel
 from ems.control.wiring import Wiring
+from ems.steps import STEP_S
 
 # How far a power is taken to have moved since it was measured, as a share of it, after one second.
 # It grows with the square root of the time. Clouds and gusts are quicker than a building.
@@ -13,6 +14,8 @@ LOAD_DRIFT, GENERATION_DRIFT = 0.005, 0.015
 # What a lost load meter is taken to read, and what charging leaves room for, against its estimate.
 SHAVING_MARGIN, CHARGING_MARGIN = 1.15, 1.5
 SHARE_MEMORY_S = 900.0
+# A generator that was idle when its meter was lost may since give this share of what it could.
+LEAST_DOUBT = 0.01
 
 
 @dataclass(slots=True)
@@ -23,7 +26,10 @@ class NetLoad:
     lowest_kw: float = 0.0
     """The least that it may be now, which no discharge may pass."""
     unmetered_kw: float = 0.0
-    """How much of `load_kw` less `generation_kw` may be too high, for want of a meter."""
+    """How much of `load_kw` less `generation_kw` may be too high, for want of a meter.
+
+    For a quarter of an hour, a lost meter is taken at its last reading. After that nothing is known of it.
+    """
     headroom_kw: float = 0.0
     """How far above `steering_kw` it may be, which charging must leave room for."""
 
@@ -34,6 +40,10 @@ def slack_kw(channel: Channel, power_kw: float, drift: float, now_s: float) -> f
     if channel.is_repeating:  # a coarse meter, but it could have frozen as well
         slack_kw += abs(power_kw) * min(channel.still_s / 3600, 0.5)
     return slack_kw
+
+
+def _standing_kw(lost: Channel, now_s: float, otherwise_kw: float) -> float:
+    return lost.steady if now_s - lost.time_s <= STEP_S else otherwise_kw
 
 
 class Submeters:
@@ -61,7 +71,10 @@ class Submeters:
                 # For the peak, what is lost gives nothing. For export, it gives all that it can.
                 unknown_kw = max(self._wiring.most_generation_kw(role, now_s) - known_kw, 0)
                 net.lowest_kw -= unknown_kw
-                net.unmetered_kw += unknown_kw
+                last_kw = sum(
+                    _standing_kw(each, now_s, math.inf) for name, each in channels.items() if name in lost
+                )
+                net.unmetered_kw += min(unknown_kw, max(last_kw, LEAST_DOUBT * unknown_kw))
         return net
 
     def _add_loads(self, net: NetLoad, now_s: float, elapsed_s: float, lost: Collection[str]) -> None:
@@ -82,7 +95,7 @@ class Submeters:
             likely_kw, most_kw = self._estimate_kw(name, left, left_kw)
             net.load_kw += likely_kw
             net.steering_kw += likely_kw
-            net.unmetered_kw += likely_kw
+            net.unmetered_kw += likely_kw - max(_standing_kw(self.loads[name], now_s, 0.0), 0)
             net.headroom_kw += most_kw - likely_kw
 
     def _estimate_kw(self, name: str, left: Collection[str], left_kw: float) -> tuple[float, float]:

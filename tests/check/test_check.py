@@ -102,7 +102,9 @@ def test_a_sound_site_passes_and_nothing_is_commanded(rig, start):
         assert not failures(lines) and sum(line.startswith("ok") for line in lines) >= 7
     assert site.campus.battery.setpoint_kw == 30
     assert not [
-        row for row in site.database.query("SHOW MEASUREMENTS") if row[0] not in ("meter", "ems_simulator")
+        row
+        for row in site.database.query("SHOW MEASUREMENTS")
+        if row[0] not in ("meter", "ems_simulator", "ems_primer")
     ]
 
 

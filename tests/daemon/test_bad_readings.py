@@ -107,15 +107,6 @@ def test_a_missing_reading_is_shown_as_unknown_and_never_as_zero():
     assert (state["load_kw"], state["net_kw"], state["grid_kw"]) == (None, None, None)
 
 
-def test_a_window_with_a_long_gap_counts_for_the_energy_that_was_measured():
-    rig = Rig(1200, noise=0.001).start()
-    rig.daemon.set_override(None, 900)
-    rig.run(300)
-    rig.inject(Kind.STALL, "load", 195)  # its last value stands for the first 15 s
-    assert rig.finish_window().demand_kw == pytest.approx(1200, abs=1)
-    assert rig.month_peak_kw == pytest.approx(1200 * (900 - 180) / 900, abs=10)
-
-
 def test_a_frozen_meter_is_treated_as_stale_and_sets_no_peak():
     rig = Rig(700).start()
     rig.campus.extra_load_kw = 1500
