@@ -14,7 +14,7 @@ from ems.control.runaway import RunawayGuard
 from ems.control.settings import Control
 from ems.control.snapshot import Readings, Snapshot
 from ems.control.warning import projected_kw, window_warning
-from ems.control.window import GAP_S, WINDOW_PULSE, Metered, Powers, WindowMeter
+from ems.control.window import GAP_S, WINDOW_PULSE, Blind, Metered, Powers, WindowMeter
 from ems.control.wiring import Sample, Wiring
 from ems.language import say
 from ems.plan import Intent
@@ -22,6 +22,8 @@ from ems.plant import Plant
 
 SIGN_CHECK = "sign_check"
 SOC_TOLERANCE = 0.01
+# What a power cut does to a battery.
+STOPPED = frozenset({Fault.BATTERY_FAULT, Fault.BATTERY_OFF, Fault.BATTERY_UNREACHABLE})
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +90,11 @@ class Controller:
             battery.soc_max - battery.soc_min + SOC_TOLERANCE
         ):
             faults[Fault.SOC_OUTSIDE_LIMITS] = say("The state of charge is {soc:.0%}.", soc=seen.soc)
+        if self._misreads_battery(faults):
+            self.meter.disown()
         if seen.grid_kw is None or seen.net_kw is None:
+            battery_kw = seen.battery_kw if STOPPED.isdisjoint(faults) else None
+            self.meter.wait(Blind(now_s - self.window_offset_s, battery_kw, self.misled_for_s or 0.0))
             return None
         pv_kw = math.nan if seen.load_kw is None or seen.unmetered_kw else seen.load_kw - seen.net_kw
         powers = Powers(seen.grid_kw, seen.net_kw, pv_kw, seen.unmetered_kw)
@@ -171,11 +177,14 @@ class Controller:
             return self._settings.frozen_after_s
         if self.snapshot.net_kw is None and Fault.READING_IMPLAUSIBLE in faults:
             return 0.0
+        return RESPONSE_S if self._misreads_battery(faults) else None
+
+    def _misreads_battery(self, faults: Faults) -> bool:
         # A battery that seems to charge unbidden more likely has a stuck reading.
         charges_unbidden = self.response.is_astray and (self.snapshot.battery_kw or 0) < min(
             self._setpoint_kw, 0
         )
-        return RESPONSE_S if Fault.RUNAWAY in faults or charges_unbidden else None
+        return Fault.RUNAWAY in faults or charges_unbidden
 
     def _watch_battery(self, faults: Faults) -> None:
         seen, now_s = self.snapshot, self._now_s

@@ -27,6 +27,21 @@ class Powers(NamedTuple):
     pv_kw: float = 0.0
     unmetered_kw: float = 0.0
     """By how much the first two may be too high, while a meter is being estimated."""
+    is_bridged: bool = False
+
+    @property
+    def is_exact(self) -> bool:
+        return not (self.unmetered_kw or self.is_bridged)
+
+
+class Blind(NamedTuple):
+    """A tick with no reading of the load."""
+
+    time_s: float
+    battery_kw: float | None
+    """None if the battery is silent or stopped too, as in a power cut."""
+    misled_for_s: float = 0.0
+    """For how long before it the readings may have been false."""
 
 
 @dataclass(slots=True)
@@ -48,12 +63,15 @@ class Tally:
     carried_kws: float = 0.0
     carried_measured_kws: float = 0.0
     """Added to the two sums of import, these give the open demand window's."""
+    unmetered_kws: float = 0.0
 
     def add(self, seconds: float, powers: Powers, measured_s: float) -> None:
         self.elapsed_s += seconds
-        self.measured_s += 0 if powers.unmetered_kw else measured_s
-        self.import_kws += max(powers.grid_kw, 0) * seconds
-        self.measured_import_kws += max(powers.grid_kw - powers.unmetered_kw, 0) * measured_s
+        import_kw, least_kw = max(powers.grid_kw, 0), max(powers.grid_kw - powers.unmetered_kw, 0)
+        self.measured_s += measured_s if powers.is_exact else 0
+        self.import_kws += import_kw * seconds
+        self.measured_import_kws += least_kw * measured_s
+        self.unmetered_kws += (import_kw - least_kw) * seconds
         self.grid_kws += powers.grid_kw * seconds
         self.net_kws += powers.net_kw * seconds
         self.pv_kws += powers.pv_kw * seconds
@@ -63,7 +81,7 @@ class Tally:
         peak_kw = max(self.rolling_peak_kw, self.fixed_peak_kw)
         return Metered(
             start_s=self.start_s,
-            demand_kw=max(self.import_kws / STEP_S * holds_whole_windows, peak_kw),
+            demand_kw=max((self.import_kws - self.unmetered_kws) / STEP_S * holds_whole_windows, peak_kw),
             least_demand_kw=max(self.measured_import_kws / STEP_S * holds_whole_windows, peak_kw),
             grid_kw=self.grid_kws / STEP_S,
             net_kw=self.net_kws / STEP_S,
@@ -80,7 +98,7 @@ class Metered:
     demand_kw: float
     """The highest of the demand windows that ended in it; zero if none did."""
     least_demand_kw: float
-    """The same if nothing was imported during its gaps."""
+    """The same if nothing was imported during the gaps that could not be bridged."""
     grid_kw: float
     net_kw: float
     pv_kw: float
@@ -110,6 +128,7 @@ class WindowMeter:
         self._stride_s = SLIDE_S if rolling else STEP_S if length_s >= STEP_S else 300
         self.tally = Tally(-math.inf)
         self._last: Powers | None = None
+        self._blind: deque[Blind] = deque(maxlen=2 * STEP_S)
         # Totals since this meter began: seconds that were not measured, and import.
         self._gap_s = self._import_kws = 0.0
         self._marks: deque[tuple[float, float, float]] = deque(maxlen=length_s // SLIDE_S)
@@ -171,11 +190,25 @@ class WindowMeter:
         from_s = self.tally.start_s + self.tally.elapsed_s
         measured = now_s - from_s <= gap_s
         last, self._last = self._last, powers
+        blind = list(self._blind)
+        self._blind.clear()
+        is_watched = blind and blind[0].time_s - from_s <= gap_s
+        if last and not measured and is_watched and all(each.battery_kw is not None for each in blind):
+            return self._bridge(last, blind, now_s, powers)
         if last and not measured:
             # The battery idles through a gap, so the grid carried the net load.
             net_kw = (last.net_kw + powers.net_kw) / 2
             powers = Powers(net_kw, net_kw, (last.pv_kw + powers.pv_kw) / 2, powers.unmetered_kw)
         return self.hold(now_s, powers, measured)
+
+    def wait(self, tick: Blind) -> None:
+        """In place of `add`. The time is counted when readings are back."""
+        self._blind.append(tick)
+
+    def disown(self) -> None:
+        """What was counted in this quarter hour is false, and must set no peak."""
+        tally = self.tally
+        tally.measured_import_kws = tally.rolling_peak_kw = tally.fixed_peak_kw = 0.0
 
     def hold(self, until_s: float, powers: Powers, measured: bool = True) -> Metered | None:
         """Counts powers that were steady from the tally's end. Returns the last window that this closed."""
@@ -218,9 +251,23 @@ class WindowMeter:
         )
         return min(level_kw, equivalent_kw)
 
+    def _bridge(self, before: Powers, blind: list[Blind], now_s: float, after: Powers) -> Metered | None:
+        """The site had power all along, so its load is taken to have been at least the lower of the ends."""
+        net_kw, pv_kw = (before.net_kw + after.net_kw) / 2, (before.pv_kw + after.pv_kw) / 2
+        before_kw, after_kw = (each.net_kw - each.unmetered_kw for each in (before, after))
+        least_kw, closed = min(before_kw, after_kw), None
+        misled_s = min(blind[0].misled_for_s, self.tally.elapsed_s)
+        self.tally.measured_import_kws -= min(
+            (before_kw - least_kw) * misled_s, self.tally.measured_import_kws
+        )
+        for time_s, battery_kw, _ in (*blind, Blind(now_s, after.net_kw - after.grid_kw)):
+            powers = Powers(net_kw - (battery_kw or 0), net_kw, pv_kw, net_kw - least_kw, is_bridged=True)
+            closed = self.hold(time_s, powers) or closed
+        return closed
+
     def _count(self, to_s: float, seconds: float, powers: Powers, measured: bool) -> None:
         self.tally.add(seconds, powers, seconds if measured else 0)
-        self._gap_s += 0 if measured and not powers.unmetered_kw else seconds
+        self._gap_s += 0 if measured and powers.is_exact else seconds
         self._import_kws += max(powers.grid_kw, 0) * seconds
         if self._rolling and to_s % SLIDE_S == 0:
             self._slide(to_s)

@@ -33,7 +33,7 @@ class Origin(StrEnum):
 class PeakLedger:
     """A peak that is too high costs more than one too low, since control lets demand rise to it.
 
-    So a window with a long gap counts only for the energy that was measured.
+    So a window with a long gap counts only for the least energy that it can have had.
     """
 
     def __init__(
@@ -70,6 +70,8 @@ class PeakLedger:
     def close(self, window: Metered, noted: WindowRow) -> WindowRow:
         """`noted` has what is known of the window besides its powers."""
         earlier = self.rows.get(noted.start_s)
+        if earlier and earlier.origin == Origin.METERED:  # the clock has been set back
+            return earlier
         if window.trusted and not self.is_tainted(noted.start_s):
             row = noted._replace(
                 origin=Origin.METERED,
@@ -77,7 +79,7 @@ class PeakLedger:
                 grid_kw=window.grid_kw,
                 net_kw=window.net_kw,
             )
-        elif earlier:
+        elif earlier and earlier.origin == Origin.HISTORY:
             row = noted._replace(
                 origin=earlier.origin,
                 demand_kw=earlier.demand_kw,
@@ -85,7 +87,8 @@ class PeakLedger:
                 net_kw=earlier.net_kw,
             )
         else:
-            row = noted._replace(origin=Origin.PARTIAL, demand_kw=window.least_demand_kw)
+            origin, known_kw = (earlier.origin, earlier.demand_kw or 0) if earlier else (Origin.PARTIAL, 0)
+            row = noted._replace(origin=origin, demand_kw=max(window.least_demand_kw, known_kw))
         self._put(row)
         self._sum_up()
         return row
