@@ -115,12 +115,14 @@ class _Inquiry:
             return Hindrance(window.hindrance)
         if window.origin == Origin.HISTORY and np.isnan(window.available):
             return Hindrance.STOPPED
-        if not window.available >= 1 or window.demand_kw > window.level_kw * (1 + SAME_PEAK):
+        passed_level = window.demand_kw > window.level_kw * (1 + SAME_PEAK)
+        if passed_level or not window.available >= 1:
             for hindrance in (Hindrance.PAUSE, Hindrance.OVERRIDE):
                 if self._during(hindrance.value):
                     return hindrance
-            if IDLING.intersection(self._during("alarm")):
-                return Hindrance.FAULT
+        # The plan raises the level for an override, but a brief fault that was made up for is not to blame.
+        if (passed_level or np.isnan(window.available)) and IDLING.intersection(self._during("alarm")):
+            return Hindrance.FAULT
         if is_empty(self._battery, window.soc):
             return Hindrance.EMPTY
         at_full_power = window.net_kw - window.grid_kw >= FULL_POWER_SHARE * self._battery.power_kw
