@@ -15,7 +15,8 @@ from ems.tariff import BillingMonth
 from ems.tariff.calendar import day_number
 
 YEAR_DAYS = 364  # whole weeks
-LAST_YEAR_WEIGHT = 0.4
+LAST_YEAR_WEIGHT = 0.5
+BUSY_DAY = 0.8  # a quantile of the days
 
 
 class PastDays:
@@ -45,12 +46,15 @@ class PastDays:
             return 0.0
         median_of_highest = 0.5 ** (1 / days)
         likely_kw = np.mean([np.quantile(each, median_of_highest) for each in (recent_kw, recent_kw[-7:])])
-        end, year_ago = account.month.end.toordinal() - YEAR_DAYS, self._today - YEAR_DAYS
-        then_kw = self.held_kw(account, group, year_ago - 14, max(end, year_ago))
-        if len(then_kw) == end - year_ago + 14 and then_kw[:14].any():
-            half_the_growth = (1 + np.clip(recent_kw[-14:].max() / then_kw[:14].max(), 0.5, 2)) / 2
-            likely_kw += LAST_YEAR_WEIGHT * (half_the_growth * then_kw[-days:].max() - likely_kw)
-        return float(likely_kw)
+        first, year_ago = account.month.end.toordinal() - days - YEAR_DAYS, self._today - YEAR_DAYS
+        if len(then_kw := self.held_kw(account, group, first, first + max(days, 7))) < max(days, 7) / 2:
+            return float(likely_kw)
+        before_kw, growth = self.held_kw(account, group, year_ago - 14, year_ago), 1.0
+        if len(before_kw) >= 7 and (busy_kw := np.quantile(before_kw, BUSY_DAY)):
+            growth = np.clip(np.quantile(recent_kw[-14:], BUSY_DAY) / busy_kw, 0.5, 2)
+        # Only half of a fortnight's growth lasts.
+        last_years_kw = np.quantile(then_kw, median_of_highest) * (1 + growth) / 2
+        return float(likely_kw + LAST_YEAR_WEIGHT * (last_years_kw - likely_kw))
 
     def periods_of(self, month: BillingMonth) -> Bools:
         """The demand periods that have hours in it."""

@@ -19,7 +19,7 @@ from ems.tariff.peak_book import Peaks
 
 INDEPENDENT_SHARE = 0.5  # hot days come in runs, so a month has fewer chances of a record than days
 DRIFT_PER_WEEK = 0.03
-STARTING_SCORE = -0.3
+STARTING_SCORE = 0.5
 """In spreads from the likely peak. A start too high is paid for, and one too low empties the store."""
 DAY_STARTS_AT = 0.9
 BALANCED_DAYS = 14
