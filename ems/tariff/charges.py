@@ -39,7 +39,7 @@ class Ratchet(Table):
         return [each for each in self.months_before(key) if self.listed_kw(each) is None]
 
     def listed_kw(self, key: int) -> float | None:
-        return self.earlier_kw.get(f"{key // 12:04}-{key % 12 + 1:02}")
+        return self.earlier_kw.get(f"{key // 12:04}-{key % 12 + 1:02}") if self.earlier_kw else None
 
 
 @dataclass(frozen=True)

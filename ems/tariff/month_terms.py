@@ -96,7 +96,8 @@ def _energy_terms(spec: TariffFile, layout: Layout, rates: RateTables, days: Day
 def _shares(written: Written, days: Days, weights: Floats) -> list[tuple[Any, float]]:
     """Each price that holds on some of the days, and its share of those that have one."""
     found: dict[Any, float] = {}
-    for price, weight in zip(written[days.rates, days.season], weights.tolist(), strict=True):
-        if isinstance(price, tuple) or not np.isnan(price):
+    by_place = np.bincount(days.rates * written.shape[1] + days.season, weights)
+    for price, weight in zip(written.flat, by_place.tolist(), strict=False):
+        if weight and (isinstance(price, tuple) or not np.isnan(price)):
             found[price] = found.get(price, 0) + weight
     return [(price, weight / sum(found.values())) for price, weight in found.items()]
