@@ -14,7 +14,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.errors import network_cause
 
-MAX_INCOMING_BYTES = 4096
+MAX_INCOMING_BYTES = 16_384
 KEEPALIVE_S = 10
 MAX_BACKOFF_S = 8
 FAREWELL_WAIT_S = 2

@@ -68,7 +68,7 @@ def _compare_routes(site: Site, stored: Track, direct: Track) -> Iterator[Findin
 
 def _check_battery_energy(site: Site, power: Track, soc: Track) -> Iterator[Finding]:
     """Discharging must lower the state of charge, and by about the energy given."""
-    past = pd.DataFrame({"power_kw": power.past, "soc": soc.past}).dropna()
+    past = pd.DataFrame({"power_kw": power.past, "soc": soc.past}).dropna()[:-1]  # the last is still open
     step = pd.Timedelta(hours=STEP_H)
     is_adjacent = np.diff(past.index) == step
     moved = np.diff(past["soc"].to_numpy())[is_adjacent]
