@@ -141,7 +141,7 @@ def _from_store(
     edges = [plant.tariff.calendar.month(month - 12 if history else month, plant.zone).start]
     while edges[-1] < end:
         edges.append(min(plant.tariff.billing_month(edges[-1]).end, end))
-    step_s = 60 if plant.tariff.window == "rolling" else 900
+    step_s = 60 if plant.tariff.window == "rolling" or plant.tariff.window_minutes < 15 else 900
 
     parts = []
     with _reaching_the_site(), closing(open_history(site)) as store, progress("Reading history") as advance:
