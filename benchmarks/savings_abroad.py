@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.rivals.follow import follow
 from benchmarks.rivals.traces import SAM
-from benchmarks.sites import ZONE, year_of
+from benchmarks.sites import CAMPUSES, ZONE, year_of
 from ems.battery import Battery
 from ems.plant import Plant
 from ems.studies.backtest.replay import backtest
@@ -19,7 +19,6 @@ from ems.tariff import Contract, bill, load_tariff
 from harness.data import DATA
 
 RECORDS = ("ratchet", "sce-tou8", "blocks", "half-hour")
-CAMPUSES = ("turin", "library", "faculty", "music", "whole-campus")
 SAM_CHARGE_LIMITS_KW = (75, 150, 1000)
 BATTERY = {
     name: getattr(Battery(), name)
@@ -83,7 +82,9 @@ def scores(site: str, name: str) -> tuple[float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--records", nargs="+", default=RECORDS)
-    parser.add_argument("--sites", nargs="+", default=CAMPUSES)
+    parser.add_argument(
+        "--sites", nargs="+", default=["faculty"], help=f"the figures take {' '.join(CAMPUSES)}"
+    )
     asked = parser.parse_args()
     print("| Record | Site | Ours, % | SAM's best, % | Processor seconds |\n|---|---|---|---|---|")
     for name in asked.records:

@@ -39,7 +39,16 @@ class Ratchet(Table):
         return [each for each in self.months_before(key) if self.listed_kw(each) is None]
 
     def listed_kw(self, key: int) -> float | None:
-        return self.earlier_kw.get(f"{key // 12:04}-{key % 12 + 1:02}") if self.earlier_kw else None
+        return self.earlier_kw.get(_label(key)) if self.earlier_kw else None
+
+    def afresh_from(self, key: int) -> Self:
+        """Of the months before that one, only those listed count."""
+        nothing_kw = {_label(each): 0.0 for each in self.unlisted_before(key)}
+        return self.model_copy(update={"earlier_kw": self.earlier_kw | nothing_kw})
+
+
+def _label(key: int) -> str:
+    return f"{key // 12:04}-{key % 12 + 1:02}"
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,17 @@ class Tariff:
         update = {"reading_day": reading_day or self.spec.reading_day, "window": window or self.window}
         return Tariff(self.name, self.spec.model_copy(update=update), self._with_optional_contracts)
 
+    def afresh_from(self, time: datetime) -> "Tariff":
+        """For a daemon in a backtest, whose history of times without a battery must set no ratchet."""
+        key = self.calendar.month_key(time)
+        demand = tuple(
+            each.model_copy(update={"ratchet": each.ratchet and each.ratchet.afresh_from(key)})
+            for each in self.spec.demand
+        )
+        return Tariff(
+            self.name, self.spec.model_copy(update={"demand": demand}), self._with_optional_contracts
+        )
+
     def with_all_contracts(self) -> "Tariff":
         """With the optional kinds too, and the further demand periods that they need."""
         return Tariff(self.name, self.spec, with_optional_contracts=True) if self.unopened_kinds else self

@@ -231,3 +231,18 @@ def test_shipped_tariffs_warn_a_year_after_their_date(name):
 def test_a_fault_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=rf"own\.toml.*{message}"):
         own_tariff(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("listed", "afresh", "billed_kw"),
+    [("", False, 800), ("2025-07 = 500", False, 400), ("", True, 100), ("2025-06 = 250", True, 200)],
+)
+def test_a_listed_peak_stands_in_place_of_the_datas(tmp_path, listed, afresh, billed_kw):
+    text = f'demand = [{{ name = "a", ratchet = {{ percent = 80, earlier_kw = {{ {listed} }} }} }}]'
+    tariff = own_tariff(tmp_path, text + "\nrates = [{ buy_per_kwh = 0, demand_per_kw = 1 }]")
+    grid_kw, start = flat(100, "2025-07-31", "2025-08-02"), at("2025-08-01")
+    grid_kw.iloc[0] = 1000
+    assert (
+        bill(grid_kw, tariff.afresh_from(start) if afresh else tariff, Contract(), start=start).total
+        == billed_kw
+    )
