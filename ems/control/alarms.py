@@ -86,9 +86,9 @@ class Fault(StrEnum):
         "Notifications are not getting out"), say(
         "Check the gateway's way to the internet, and try `ems check --notify`. "
         "Messages are kept until they can be sent.")
-    DEMAND_WARNING = "demand_warning", Effect.WARNS, 20, say("The contract is about to be exceeded"), say(
+    DEMAND_WARNING = "demand_warning", Effect.WARNS, 20, say("A costly peak is about to be set"), say(
         "Shed load now.")
-    DEMAND_FORECAST = "demand_forecast", Effect.WARNS, 0, say("A peak over the contract is forecast"), say(
+    DEMAND_FORECAST = "demand_forecast", Effect.WARNS, 0, say("A costly peak is forecast"), say(
         "Arrange to shed or move load at that time.")
     # fmt: on
 

@@ -34,7 +34,7 @@ def window_warning(window: Window, heading_kw: float, mark_kw: float) -> str | N
         return None
     shed_kw = (heading_kw - mark_kw) * window.length_s / window.remaining_s
     return say(
-        "This window is heading for {heading_kw:.0f} kW, and pays for excess above {mark_kw:.0f} kW. "
+        "This window is heading for {heading_kw:.0f} kW, and adds to the bill above {mark_kw:.0f} kW. "
         "Shedding {shed_kw:.0f} kW for its last {minutes:.0f} min would prevent that.",
         heading_kw=heading_kw,
         mark_kw=mark_kw,
@@ -54,7 +54,7 @@ def plan_warning(plan: Plan, battery: Battery, soc: float, marks_kw: Floats, zon
         datetime.fromtimestamp(plan.start.timestamp() + each * STEP_S, zone) for each in (over[0], worst)
     )
     return say(
-        "Demand is expected to pass {mark_kw:.0f} kW and pay for excess from {begins:%a %H:%M}, "
+        "Demand is expected to pass {mark_kw:.0f} kW and add to the bill from {begins:%a %H:%M}, "
         "and to reach {peak_kw:.0f} kW at {peaks:%a %H:%M}.",
         mark_kw=float(marks_kw[over[0]]),
         begins=begins,

@@ -19,7 +19,7 @@ WITHOUT, WITH, CONTRACT = say("Without the battery"), say("With the battery"), s
 
 def month_chart(month: RecordedMonth, language: Language) -> Chart:
     days = pd.DatetimeIndex(month.windows.index).tz_localize(None).normalize()
-    peaks_kw = month.windows[["net_kw", "demand_kw"]].groupby(days).max()
+    peaks_kw = month.windows[["demand_kw"]].assign(net_kw=month.net_demand_kw).groupby(days).max()
 
     def draw(axes: "Axes") -> None:
         places = range(len(peaks_kw))

@@ -4,8 +4,6 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
-import numpy as np
-
 from ems.arrays import Floats
 from ems.daemon.accounts.savings import Savings, work_out_savings
 from ems.daemon.history.months import MonthReader, RecordedMonth
@@ -93,9 +91,12 @@ def work_out(order: Order) -> Statement:
 def _best_saving(month: RecordedMonth) -> float:
     """The best plan starts half full and ends empty, so it is charged for the energy that this gains it."""
     plant, windows = month.plant, month.windows
-    trace = foresight(windows["net_kw"].where(windows["grid_kw"].notna()), plant, prices=month.prices).trace
-    no_peaks_kw = np.zeros(len(month.peaks_kw))
-    best = work_out_savings(plant, month.contract_without_battery, trace, no_peaks_kw, month.prices)
+    net_kw, earlier_kw = (
+        windows["net_kw"].where(windows["grid_kw"].notna()),
+        month.earlier.peaks_kw(plant.tariff),
+    )
+    trace = foresight(net_kw, plant, prices=month.prices, earlier_peaks_kw=earlier_kw).trace
+    best = work_out_savings(plant, month.contract_without_battery, trace, month.prices, month.earlier)
     assert best is not None
     battery, soc = plant.battery, windows["soc"].dropna().to_numpy()
     gained = starting_soc(battery) - trace["soc"].dropna().iloc[-1] - (soc[0] - soc[-1] if len(soc) else 0)

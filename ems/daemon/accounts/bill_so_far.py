@@ -9,7 +9,7 @@ import pandas as pd
 from ems.arrays import Floats
 from ems.daemon.accounts.earlier_months import EarlierMonths
 from ems.daemon.accounts.month_peaks import PeakLedger
-from ems.daemon.accounts.savings import Savings, Terms, savings_of
+from ems.daemon.accounts.savings import Savings, Terms, work_out_savings
 from ems.daemon.runtime.background import Errand, Lanes
 from ems.daemon.state.database import StateDatabase
 from ems.daemon.state.rows import MonthRow, WindowRow
@@ -113,7 +113,7 @@ class BillSoFar:
             books.powers_kw | {"soc": [row and row.soc for row in rows]}, books.times, dtype=float
         )
         own_contract = self._terms.contract_without_battery
-        savings = savings_of(self._plant, own_contract, windows, books.prices, books.earlier)
+        savings = work_out_savings(self._plant, own_contract, windows, books.prices, books.earlier)
         month = month_of(books.label, books.peaks, savings, self._plant, own_contract)
         if savings is None or windows["grid_kw"].count() < PROJECT_FROM:
             return month

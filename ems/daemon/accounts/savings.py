@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from ems.arrays import Floats
 from ems.daemon.accounts.earlier_months import EarlierMonths, usage_of
 from ems.plant import Plant
 from ems.tariff import Contract, MonthBill
@@ -59,7 +58,7 @@ class Savings:
         return self.without_battery_same_contract.total - self.bill.total
 
 
-def savings_of(
+def work_out_savings(
     plant: Plant,
     own_contract: Contract,
     windows: pd.DataFrame,
@@ -88,9 +87,3 @@ def savings_of(
         float(plant.battery.wear_cost(soc)) if len(soc) > 1 else 0.0,
         billed(actual.to_months_end(), earlier.actual, plant.contract).total,
     )
-
-
-def work_out_savings(
-    plant: Plant, own_contract: Contract, windows: pd.DataFrame, peaks_kw: Floats, prices: pd.DataFrame | None
-) -> Savings | None:
-    return savings_of(plant, own_contract, windows, prices, EarlierMonths())

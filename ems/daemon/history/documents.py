@@ -56,6 +56,7 @@ class Span:
         """The windows that were recorded in it, with their prices and contracts."""
         limits_kw = month.demand_terms.limits_kw[month.schedule.demand_period]
         windows = month.windows.assign(
+            net_demand_kw=month.net_demand_kw,
             price_per_kwh=month.schedule.buy_per_kwh,
             contract_kw=limits_kw if month.plant.tariff.contract_kinds else np.nan,
         )
@@ -111,7 +112,7 @@ def _days(rows: pd.DataFrame) -> list[Document]:
     columns = {
         "date": days.astype(str),
         "peak_kw": np.fmax.reduceat(rows["demand_kw"].to_numpy(), firsts),
-        "without_battery_kw": np.fmax.reduceat(net_kw, firsts),
+        "without_battery_kw": np.fmax.reduceat(rows["net_demand_kw"].to_numpy(), firsts),
         "contract_kw": np.fmin.reduceat(rows["contract_kw"].to_numpy(), firsts),
         "import_kwh": energy_kwh(grid_kw),
         "discharged_kwh": energy_kwh(net_kw - grid_kw),

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ems.arrays import Floats, Ints
+from ems.control.peaks import demand_by_quarter_kw
+from ems.daemon.accounts.earlier_months import EarlierMonths
 from ems.daemon.accounts.month_peaks import Origin
 from ems.daemon.accounts.savings import Savings, Terms, work_out_savings
 from ems.daemon.scheduled import ScheduledEvent, readable
@@ -39,6 +41,14 @@ class RecordedMonth:
     """Those that touch the month, cancelled ones too."""
     calls: list[tuple[ScheduledEvent, DemandResponse, Delivery]]
     """The demand-response calls that ran, each with its baseline, and what was delivered in this month."""
+    folder: Path
+
+    @cached_property
+    def earlier(self) -> EarlierMonths:
+        if not self.plant.tariff.months_remembered:
+            return EarlierMonths()
+        with read_state(self.folder) as state:
+            return EarlierMonths.of(self.plant, self.month.key, state.windows)
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -46,17 +56,27 @@ class RecordedMonth:
 
     @cached_property
     def demand_terms(self) -> DemandTerms:
-        return self.plant.tariff.demand_terms(self.month, self.plant.contract)
+        tariff = self.plant.tariff
+        return tariff.demand_terms(self.month, self.plant.contract, self.earlier.peaks_kw(tariff))
 
     @cached_property
     def peaks_kw(self) -> Floats:
         """By demand period."""
-        return self.highest_kw("demand_kw")
+        return self._highest_kw(self.windows["demand_kw"].to_numpy())
+
+    @cached_property
+    def net_demand_kw(self) -> Floats:
+        """What each quarter hour would have counted for, without the battery."""
+        return demand_by_quarter_kw(self.plant.tariff, self.windows["net_kw"].to_numpy())
+
+    @cached_property
+    def net_peaks_kw(self) -> Floats:
+        return self._highest_kw(self.net_demand_kw)
 
     @cached_property
     def savings(self) -> Savings | None:
         own_contract = self.contract_without_battery
-        return work_out_savings(self.plant, own_contract, self.windows, self.peaks_kw, self.prices)
+        return work_out_savings(self.plant, own_contract, self.windows, self.prices, self.earlier)
 
     @property
     def is_empty(self) -> bool:
@@ -84,9 +104,9 @@ class RecordedMonth:
         )
         return float(np.nan_to_num(available[first : last + 1]).mean())
 
-    def highest_kw(self, column: str) -> Floats:
-        highest_kw = np.zeros(len(self.demand_terms.limits_kw))
-        np.fmax.at(highest_kw, self.schedule.demand_period, self.windows[column].to_numpy())
+    def _highest_kw(self, demand_kw: Floats) -> Floats:
+        highest_kw = np.zeros(len(self.plant.tariff.demand_periods))
+        np.fmax.at(highest_kw, self.schedule.demand_period, demand_kw)
         return highest_kw
 
 
@@ -122,13 +142,17 @@ class MonthReader:
                 terms = Terms.model_validate_json(stored)
                 plant, own_contract = _under(plant, terms), terms.contract_without_battery
                 prices = terms.price_frame(pd.DatetimeIndex(windows.index))
+        powers_kw = (windows[name].to_numpy() for name in ("grid_kw", "demand_kw"))
+        windows["demand_kw"] = demand_by_quarter_kw(plant.tariff, *powers_kw)
         called = [
             (each, self._with_baseline(each.event))
             for each in events
             if isinstance(each.event, DemandResponse)
         ]
         calls = [(each, call, call.delivery(windows["grid_kw"])) for each, call in called]
-        return RecordedMonth(month, plant, own_contract, prices, windows, episodes, events, calls)
+        return RecordedMonth(
+            month, plant, own_contract, prices, windows, episodes, events, calls, self._folder
+        )
 
     def _with_baseline(self, call: DemandResponse) -> DemandResponse:
         end_s = call.start.timestamp() // STEP_S * STEP_S

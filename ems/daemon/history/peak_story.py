@@ -74,7 +74,7 @@ class _Inquiry:
             period=month.plant.tariff.demand_periods[self._period],
             start=self._start,
             peak_kw=self._peak_kw,
-            without_battery_kw=float(month.highest_kw("net_kw")[self._period]),
+            without_battery_kw=float(month.net_peaks_kw[self._period]),
             contract_kw=self._contract_kw,
             cause=cause,
             hindsight_kw=day_kw,
