@@ -12,6 +12,7 @@ from ems.events import Event
 from ems.plan import Plan
 from ems.plant import Plant
 from ems.steps import STEP_S
+from ems.tariff.peak_book import Peaks
 
 
 @dataclass(frozen=True)
@@ -21,16 +22,16 @@ class Brief:
     now: datetime
     soc: float
     net_kw: float | None
-    peaks_kw: Floats
+    peaks: Peaks
     paid_kw: Floats
     battery: Battery
     prices: pd.DataFrame | None
     events: tuple[Event, ...]
 
     @property
-    def arguments(self) -> tuple[datetime, float, float | None, Floats, Battery, pd.DataFrame | None]:
+    def arguments(self) -> tuple[datetime, float, float | None, Peaks, Battery, pd.DataFrame | None]:
         """As every way of planning takes them."""
-        return self.now, self.soc, self.net_kw, self.peaks_kw, self.battery, self.prices
+        return self.now, self.soc, self.net_kw, self.peaks, self.battery, self.prices
 
 
 @dataclass(frozen=True)

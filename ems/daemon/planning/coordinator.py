@@ -56,7 +56,7 @@ class Coordinator:
         self.event_prices = EventPrices(lanes, self.price)
         self._brief: Brief | None = None
         self._orders: list[tuple[Event, bool]] = []
-        self._history_is_live = False
+        self._history_is_live, self._earlier = False, books.ledger.earlier
         self._metered_s: deque[float] = deque(maxlen=STEPS_PER_DAY)
         self.bill_so_far, self._zone = bill_so_far, plant.zone
         self._schedule = Schedule(lanes)
@@ -119,10 +119,13 @@ class Coordinator:
         if seen.soc is not None and self._books.health.usage.soc is None:
             self._books.health.note(seen.soc)
         self._current.note_load(now_s, seen.net_kw)
+        if ledger.earlier is not self._earlier:
+            self._earlier = ledger.earlier
+            self.replan("earlier months were read")
         if seen.soc is not None:
             net_kw, events = self._current.recent_net_kw, tuple(event for event, _ in self._orders)
             self._brief = Brief(
-                now, seen.soc, net_kw, ledger.peaks_kw, ledger.paid_kw, battery, self._outlook.prices, events
+                now, seen.soc, net_kw, ledger.peaks, ledger.paid_kw, battery, self._outlook.prices, events
             )
             if self._archive.has_begun:
                 self._current.advance(self._brief)

@@ -6,7 +6,7 @@ import tempfile
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -52,6 +52,7 @@ def run_daemon(
     load.check_long_enough_to_plan()
     if load.hints is not None or load.prices is not None:
         raise InputError("--daemon cannot take hints or hourly prices yet")
+    plant = replace(plant, tariff=plant.tariff.afresh_from(load.start))
     start_s, end_s = load.start.timestamp(), load.end.timestamp()
     with tempfile.TemporaryDirectory(prefix="ems-backtest-") as folder, _no_log():
         staged = _staged_site(plant, site, Path(folder), longest_tick_s)
