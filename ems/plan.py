@@ -1,6 +1,6 @@
 """What the planner hands to control: intent for each step, not powers to replay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from ems.arrays import Floats
@@ -44,11 +44,19 @@ class Plan:
     """How much more than the exact plan it costs, if that was asked for."""
     battery_kw: Floats | None = None
     """The power that goes with `soc`: the preferred one, with the shaving, the reserve and the events."""
+    follows: Floats | None = None
+    followed_kw: Floats | None = None
+    """Where `follows` is 1 for discharging or -1 for charging, the power is whatever keeps this import."""
 
-    def intent_at(self, time: datetime) -> Intent | None:
-        """None outside the plan's span."""
+    def intent_at(self, time: datetime, net_kw: float | None = None) -> Intent | None:
+        """None outside the plan's span. In a step that follows the load, a live `net_kw` sets the power."""
         step = int((time.timestamp() - self.start.timestamp()) // STEP_S)
-        return self.intent(step) if 0 <= step < len(self.level_kw) else None
+        if not 0 <= step < len(self.level_kw):
+            return None
+        if net_kw is None or self.follows is None or self.followed_kw is None or not self.follows[step]:
+            return self.intent(step)
+        way, power_kw = float(self.follows[step]), net_kw - float(self.followed_kw[step])
+        return replace(self.intent(step), power_kw=way * max(way * power_kw, 0))
 
     def intent(self, step: int) -> Intent:
         return Intent(

@@ -92,15 +92,14 @@ class DayModel:
         self._lowest_kw = float(np.nanmin(net_kw)) if len(past) else -np.inf
 
     def paths_kw(self, slot: int, net_kw: float | None) -> Floats:
-        usual_kw = self._usual_net_kw[slot : slot + self._slots]
-        if np.isnan(usual_kw).any():
-            usual_kw = self._fill_unseen(usual_kw, slot, net_kw)
+        whole_usual_kw = self._filled_usual_kw(slot, net_kw)
+        usual_kw = whole_usual_kw[slot : slot + self._slots]
         miss_now_kw = None if net_kw is None else net_kw - usual_kw[0]
         if self.is_learnt:
             paths_kw = usual_kw + self._learnt_misses_kw(slot, miss_now_kw)
         else:
             misses_kw = np.append(
-                self._todays_net_kw(slot) - self._usual_net_kw[:slot],
+                self._todays_net_kw(slot) - whole_usual_kw[:slot],
                 np.nan if miss_now_kw is None else miss_now_kw,
             )
             paths_kw = prior_paths_kw(usual_kw, misses_kw, self._like_days_kw[:, slot : slot + self._slots])
@@ -136,12 +135,14 @@ class DayModel:
     def _todays_net_kw(self, slot: int) -> Floats:
         return (self._history.ordinary_day_kw(self.today) - self._history.pv_kw.day(self.today))[:slot]
 
-    def _fill_unseen(self, usual_kw: Floats, slot: int, net_kw: float | None) -> Floats:
-        """A time of day that has never been seen is taken to be like now, or like the latest known."""
-        if net_kw is None:
-            known_kw = np.concatenate([[0.0], usual_kw[::-1], self._todays_net_kw(slot)])
-            net_kw = float(known_kw[np.isfinite(known_kw)][-1])
-        return np.where(np.isnan(usual_kw), net_kw, usual_kw)
+    def _filled_usual_kw(self, slot: int, net_kw: float | None) -> Floats:
+        """A time of day that has never been seen is taken to be like today's first reading, or like any."""
+        usual_kw = self._usual_net_kw
+        if not (is_unseen := np.isnan(usual_kw)).any():
+            return usual_kw
+        todays_kw = np.append(self._todays_net_kw(slot), np.nan if net_kw is None else net_kw)
+        known_kw = np.concatenate([todays_kw, usual_kw, [0.0]])
+        return np.where(is_unseen, known_kw[np.isfinite(known_kw)][0], usual_kw)
 
 
 def _against_the_day_before(values: Floats, past: Ints, typical_miss_kw: float) -> tuple[Misses, float]:

@@ -3,25 +3,29 @@
 import numpy as np
 
 from ems.arrays import Floats
+from ems.forecast.history import zero_where_unknown
+from ems.forecast.jumps import lifetimes
 from ems.forecast.normal import normal_scores
 
 PATHS = 24
-SPREAD = 0.2  # of the net load's size
-MEMORY_SLOTS = 6
+SPREAD = 0.2  # of the net load's size, until days like today have shown their own
+# Each path has its own memory of today's misses. They are shuffled against the scores and the lifetimes.
 _NORMAL_SCORES = normal_scores(PATHS)[:, None]
-# A surprise may be a short one or a whole day's work: from 1 to 16 hours, shuffled against the scores.
-_LASTS_SLOTS = np.geomspace(4, 64, PATHS)[np.arange(PATHS) * 7 % PATHS, None]
+_MEMORIES_SLOTS = np.geomspace(1, 16, PATHS)[np.arange(PATHS) * 5 % PATHS, None]
+_LIFETIMES = lifetimes(PATHS)[np.arange(PATHS) * 7 % PATHS, None]
 
 
 def prior_paths_kw(usual_kw: Floats, todays_misses_kw: Floats, like_days_kw: Floats) -> Floats:
-    """Today's latest misses, the current slot's last, carry on for a while inside a band that widens."""
-    weight = np.isfinite(todays_misses_kw) * np.exp(-np.arange(len(todays_misses_kw))[::-1] / MEMORY_SLOTS)
-    lately_kw = float(np.nan_to_num(todays_misses_kw) @ weight / (weight.sum() + 1e-9))
-    now_kw = float(np.nan_to_num(todays_misses_kw[-1], nan=lately_kw))
-    ahead = np.arange(len(usual_kw))
-    expected_kw = usual_kw + (lately_kw + now_kw) / 2 * np.exp(-((ahead / _LASTS_SLOTS) ** 4))
-    size_kw = (np.abs(expected_kw).max() + np.abs(expected_kw)) / 2
+    """Today's misses, the current slot's last, carry on about as long again, inside a band that widens."""
+    weight = np.isfinite(todays_misses_kw) * np.exp(-np.arange(len(todays_misses_kw))[::-1] / _MEMORIES_SLOTS)
+    misses_kw, ahead = zero_where_unknown(todays_misses_kw), np.arange(len(usual_kw))
+    lately_kw = (weight @ misses_kw / (weight.sum(axis=1) + 1e-9))[:, None]
+    largest_kw = np.abs(misses_kw).max()
+    age_slots = max(abs(misses_kw.sum()) / (largest_kw + 1e-9), 1)
+    expected_kw = usual_kw + lately_kw * (ahead <= age_slots * _LIFETIMES)
+    size_kw = (np.abs(usual_kw).max() + largest_kw + np.abs(expected_kw)) / 2
     if len(like_days_kw):
         # A mean of days is smoother than any day, and smooth peaks look easier to hold than they are.
-        expected_kw += np.nan_to_num(like_days_kw - usual_kw)[np.arange(PATHS) % len(like_days_kw)]
-    return expected_kw + _NORMAL_SCORES * SPREAD * size_kw * np.sqrt(1 - np.exp(-ahead / 12))
+        expected_kw += zero_where_unknown(like_days_kw - usual_kw)[np.arange(PATHS) % len(like_days_kw)]
+    spread = SPREAD / np.sqrt(1 + len(like_days_kw))
+    return expected_kw + _NORMAL_SCORES * spread * size_kw * np.sqrt(1 - np.exp(-ahead / 12))

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from ems.arrays import Floats
+from ems.arrays import Floats, Ints
 from ems.control.law import Situation, decide
 from ems.forecast import Forecast
 from ems.plan import Intent, Plan
@@ -34,6 +34,7 @@ class Decision:
     def plan(self, forecast: Forecast) -> Plan:
         median_kw = forecast.quantile_kw(0.5)
         level_kw, charge_level_kw, reserve_soc, power_kw = self._intents(median_kw)
+        course, steps = self.course, self._steps(len(median_kw))
         return Plan(
             start=self.horizon.start,
             level_kw=level_kw,
@@ -48,14 +49,20 @@ class Decision:
             dispatcher=self.dispatcher,
             cost=self.cost,
             gap=self.gap,
+            follows=np.where(course.power_kw[steps] > 0, 1.0, -1.0) * course.follows[steps],
+            followed_kw=course.followed_kw[steps],
         )
+
+    def _steps(self, count: int) -> Ints:
+        """The course's own numbers for the plan's first steps."""
+        elapsed = self.horizon.first_step - self.course.first_step
+        return np.minimum(np.arange(elapsed, elapsed + count), len(self.horizon.slot) - 1)
 
     def _intents(self, net_kw: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The fields of `Intent`, for as many steps as `net_kw` has."""
         horizon, stance, course, grid = self.horizon, self.stance, self.course, self.grid
         count, battery = len(net_kw), course.battery
-        elapsed = horizon.first_step - course.first_step
-        steps = np.minimum(np.arange(elapsed, elapsed + count), len(horizon.slot) - 1)
+        steps = self._steps(count)
         peak, reserve_soc = horizon.peak_of_step[:count], stance.reserve_soc[:count]
         level_kw, charge_level_kw = stance.level_kw[peak], stance.paid_kw[peak]
         level_kw[0] = stance.level_now_kw

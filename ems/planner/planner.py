@@ -17,6 +17,7 @@ from ems.planner.account import Account
 from ems.planner.decision import Decision
 from ems.planner.event_costs import EventCost, Pricing
 from ems.planner.horizon import Horizon, Horizons
+from ems.planner.level_costs import LevelCosts
 from ems.planner.orders import bearing_on
 from ems.planner.rehearsal import searched
 from ems.planner.rest_of_month import RestOfMonth
@@ -47,7 +48,7 @@ class Planner:
         self._search = MINIMISERS.get(self._name) if plant.planning.search else None
         self._exact = Exact()
         self._measures_gap = measure_gap and self._name != "lp"
-        self._rest: RestOfMonth | None = None
+        self._level_costs: LevelCosts | None = None
         self._stance: Stance | None = None
         self._course: Course | None = None
         self._accounts: list[Account] = []
@@ -84,8 +85,11 @@ class Planner:
         horizon, battery = self._horizon(now, prices, events), self._plant.battery
         stance, course = self._stance, self._course
         if stance and course and net_kw is not None and not course.is_outdated(horizon, battery, soc):
-            accounts = self._accounts_for(horizon, peaks_kw, self._rest_for(now))
-            if course.is_settled(horizon, soc) and stance.can_stand(horizon, net_kw, accounts):
+            accounts = self._accounts_for(horizon, peaks_kw, self._level_costs_for(now).rest)
+            needs_reserve = stance.is_exposed and course.sells(horizon)
+            if not needs_reserve and stance.can_stand(
+                horizon, net_kw, accounts, course.is_settled(horizon, soc)
+            ):
                 decision = Decision(
                     self._plant.grid, horizon, stance.advanced_to(horizon), course, self._name
                 )
@@ -107,7 +111,10 @@ class Planner:
         priced: Sequence[Event] | None = None,
     ) -> list[EventCost]:
         """What each of `priced`, or else of `events`, adds to the bill, given the other events."""
-        plant, rest = replace(self._plant, battery=battery or self._plant.battery), self._rest_for(now)
+        plant, rest = (
+            replace(self._plant, battery=battery or self._plant.battery),
+            self._level_costs_for(now).rest,
+        )
         forecast = self._forecaster.forecast(now, net_kw, self._horizons.at(now, prices).slot)
         pricing = Pricing(plant, self._history, rest, forecast, now, soc, Peaks.of(peaks_kw), prices)
         return [
@@ -131,16 +138,16 @@ class Planner:
         horizon: Horizon,
         forecast: Forecast,
     ) -> Decision:
-        grid, course, rest = self._plant.grid, self._course, self._rest_for(now)
+        grid, course, level_costs = self._plant.grid, self._course, self._level_costs_for(now)
         if horizon.orders:
             # The plan goes on from where an override will leave the battery.
             absorbed_kw = forecast.quantile_kw(0.5) + grid.export_limit_kw
             _, soc = horizon.orders.forced(battery, soc, now, absorbed_kw)
-        accounts = self._accounts_for(horizon, peaks_kw, rest)
+        accounts = self._accounts_for(horizon, peaks_kw, level_costs.rest)
         if self._name == "rule":
             stance = plain_stance(battery, horizon, accounts)
         else:
-            stance = choose_stance(battery, soc, forecast, horizon, accounts, rest)
+            stance = choose_stance(battery, soc, forecast, horizon, accounts, level_costs)
 
         cost = gap = None
         if course is None or course.is_outdated(horizon, battery, soc):
@@ -177,11 +184,12 @@ class Planner:
             self._calls[key] = event.with_baseline(net_kw)
         return self._calls[key]
 
-    def _rest_for(self, now: datetime) -> RestOfMonth:
-        today, rest = self._history.place(now)[0], self._rest
-        if rest is None or (rest.today, rest.revision) != (today, self._history.revision):
-            rest = self._rest = RestOfMonth(self._plant, self._history, today, rest)
-        return rest
+    def _level_costs_for(self, now: datetime) -> LevelCosts:
+        today, costs = self._history.place(now)[0], self._level_costs
+        if costs is None or (costs.rest.today, costs.rest.revision) != (today, self._history.revision):
+            rest = RestOfMonth(self._plant, self._history, today, costs.rest if costs else None)
+            costs = self._level_costs = LevelCosts(self._plant, self._history, rest)
+        return costs
 
     def _accounts_for(self, horizon: Horizon, peaks_kw: Peaks | Floats, rest: RestOfMonth) -> list[Account]:
         """This month's and the next's."""

@@ -90,7 +90,7 @@ class Rehearsal:
             power_kw = np.maximum(np.minimum(spare * out_kw, spare * in_kw), load_kw - held_kw)
             store = store - np.maximum(power_kw / out_kw, power_kw / in_kw)
             earned += self._price[step + 1] * power_kw
-        costs = self._exposure.excess_cost(level_kw) - earned - self._left_value * store
+        costs = self._exposure.cost.at(level_kw) - earned - self._left_value * store
         return costs.mean(axis=1)
 
 

@@ -12,12 +12,16 @@ from ems.planner.account import Account
 from ems.planner.holding import Needs, needed_soc
 from ems.planner.horizon import Horizon
 from ems.planner.keeping import keeping_costs
-from ems.planner.rest_of_month import RestOfMonth
+from ems.planner.level_costs import LevelCosts
 from ems.planner.stance import Choice, Exposure, Stance, plain_stance
-from ems.steps import STEP_H
+from ems.steps import STEP_H, STEPS_PER_HOUR
 
 EXPECTED_LEVEL_QUANTILE = 0.3
 MARGIN_FADES_STEPS = 12
+LATENESS = 0.6
+"""A level that is 1 kW too low is found out part-way through the peak, which then ends this much too high."""
+PEAK_STEPS = 14 * STEPS_PER_HOUR  # a level is chosen for this peak; the next is one of the month's later days
+CALM_STEPS = STEPS_PER_HOUR
 ABSORBED_QUANTILE = 0.2  # emptying starts early enough for a quieter evening than expected
 
 # Candidates lie closer together near the present level, where most decisions fall.
@@ -32,15 +36,18 @@ def choose_stance(
     forecast: Forecast,
     horizon: Horizon,
     accounts: list[Account],
-    rest: RestOfMonth,
+    level_costs: LevelCosts,
 ) -> Stance:
     plain, peak = plain_stance(battery, horizon, accounts), horizon.peak_of_step
     limit_kw = np.concatenate([account.terms.limits_kw for account in accounts])
     over_kw = (forecast.paths_kw - plain.paid_kw[peak]).T
-    soc = max(soc, battery.soc_min)
-    exposures = list(_exposures(battery, soc, over_kw, horizon, accounts, plain.paid_kw - limit_kw, rest))
+    if over_kw[0, 0] > 0 and not horizon.orders:
+        over_kw = over_kw[:PEAK_STEPS]
+    soc, paid_over_kw = max(soc, battery.soc_min), plain.paid_kw - limit_kw
+    exposures = list(_exposures(battery, soc, over_kw, horizon, accounts, paid_over_kw, level_costs))
+    expects_kw = forecast.quantile_kw(1)[:CALM_STEPS]
     if not exposures:
-        return plain
+        return replace(plain, expects_kw=expects_kw)
 
     median_kw, choice = forecast.quantile_kw(0.5), None
     level_now_kw, limit_now_kw = plain.level_now_kw, float(limit_kw[peak[0]])
@@ -59,10 +66,12 @@ def choose_stance(
     costs = np.zeros(len(stores))
     for exposure in exposures:
         reached_kw = level_now_kw - limit_now_kw if exposure is current else 0.0
-        costs += exposure.expected_cost(stores[:, None], reached_kw)
+        costs += exposure.expected_cost(np.maximum(exposure.least_kw(stores[:, None]), reached_kw))
         expected_kw = np.sort(exposure.holdable_kw)[int(EXPECTED_LEVEL_QUANTILE * len(exposure.holdable_kw))]
         level_kw = np.maximum(level_kw, exposure.peaks * (limit_kw + max(expected_kw, reached_kw)))
-        likely_peak_kw = np.maximum(likely_peak_kw, exposure.peaks * (limit_kw + exposure.likely_later_kw))
+        likely_peak_kw = np.maximum(
+            likely_peak_kw, exposure.peaks * (limit_kw + exposure.cost.likely_later_kw)
+        )
 
     shaved_kw = np.maximum(median_kw - np.maximum(level_kw, likely_peak_kw)[peak], 0)
     absorbed_kw = np.maximum(forecast.quantile_kw(ABSORBED_QUANTILE), shaved_kw)
@@ -75,8 +84,19 @@ def choose_stance(
     reserve_soc = reserve_soc + (stores[costs.argmin()] - reserve_soc[0]) * fading
     reserve_soc = np.minimum(np.maximum(reserve_soc, battery.soc_min), battery.soc_max)
     chosen_for = replace(current, choice=choice) if choice and current is exposures[0] else None
+    # While some path would take the level higher, each window above it is decided afresh.
+    if any(each.holdable_kw.max() > each.needs.rises_kw[0] + 1e-3 for each in exposures):
+        expects_kw = np.minimum(forecast.quantile_kw(0.9), plain.paid_kw[peak])[:CALM_STEPS]
     return Stance(
-        horizon.first_step, plain.paid_kw, level_now_kw, level_kw, likely_peak_kw, reserve_soc, chosen_for
+        horizon.first_step,
+        plain.paid_kw,
+        level_now_kw,
+        level_kw,
+        likely_peak_kw,
+        reserve_soc,
+        chosen_for,
+        True,
+        expects_kw,
     )
 
 
@@ -87,7 +107,7 @@ def _exposures(
     horizon: Horizon,
     accounts: list[Account],
     paid_over_kw: Floats,
-    rest: RestOfMonth,
+    level_costs: LevelCosts,
 ) -> Iterator[Exposure]:
     """The dearest first. Each may use only the energy that those before it can spare."""
     highest_kw = over_kw.max(axis=1)
@@ -96,13 +116,14 @@ def _exposures(
         return
     # Nothing after the last step at risk can matter, and the first step is the decision itself.
     ahead = slice(1, None if horizon.orders else at_risk[-1] + 1)
-    free_kw = paid_over_kw[horizon.peak_of_step]
+    peak = horizon.peak_of_step[: len(over_kw)]
+    free_kw = paid_over_kw[peak]
     settled_kw = np.minimum(over_kw[ahead], 0)
     spoken_for: Floats | float = 0.0
     for index, account in enumerate(accounts):
         for group in account.groups:
             peaks = np.concatenate([group & (index == each) for each in range(len(accounts))])
-            steps = peaks[horizon.peak_of_step]
+            steps = peaks[peak]
             if not len(risky := at_risk[steps[at_risk]]):
                 continue
             start_kw = free_kw[risky].min()
@@ -112,14 +133,9 @@ def _exposures(
             rises_kw, orders = start_kw + span_kw * _TABLE_SHARES, horizon.orders
             limits = (orders.available[ahead], orders.floor_soc[ahead]) if orders else ()
             needs = Needs(battery, settled_kw, raised, free, rises_kw, *limits)
-            known_kw = start_kw + span_kw * _EVEN_SHARES
             held_kw = np.maximum(needs.holdable_kw(np.array([soc])), needs.unavoidable_kw)
-            later_kw = rest.later_over_kw(account, group)
-            cost = account.cost(group, np.maximum(known_kw[:, None], later_kw)).sum(axis=1) / len(later_kw)
-            likely_kw = later_kw[len(later_kw) // 2]
-            yield Exposure(
-                peaks, settled_kw, raised, free, needs, spoken_for, held_kw, likely_kw, known_kw, cost
-            )
+            cost = level_costs.of(account, group)
+            yield Exposure(peaks, settled_kw, raised, free, needs, spoken_for, held_kw, cost)
             if steps[at_risk].all():
                 return
             settled_kw = settled_kw - raised * np.maximum(held_kw - free, 0)
@@ -138,11 +154,14 @@ def _cheapest_overshoot(
     most_kw = min(float(battery.power_for(battery.soc_min - soc, STEP_H)), battery.power_kw)
     lowest_kw = max(paid_kw, unshaved_kw - most_kw)
     over_kw = lowest_kw + (unshaved_kw - lowest_kw) * _LEVEL_SHARES[:, None]
-    left, needs = soc + battery.soc_change(unshaved_kw - over_kw, STEP_H), current.needs
-    # A level that is too low for a path shows itself at some time in the peak: on average, halfway.
-    left = left - np.maximum(needs.needed_soc(over_kw) - left, 0) / 2
+    left = soc + battery.soc_change(unshaved_kw - over_kw, STEP_H)
     # The token slope keeps the level down where the rest of the month is expected to pass it anyway.
-    costs = 1e-5 * current.cost[-1] * _LEVEL_SHARES
+    costs = 1e-5 * current.cost.at(current.cost.over_kw[-2]) * _LEVEL_SHARES
     for exposure in exposures:
-        costs += exposure.expected_cost(left, over_kw if exposure is current else 0.0)
+        least_kw = exposure.least_kw(left)
+        if exposure is current:
+            unshaved_later_kw = ((current.over_kw + current.free_kw) * current.counts).max(axis=0, initial=0)
+            late_kw = np.minimum(least_kw + LATENESS * (least_kw - over_kw), unshaved_later_kw)
+            least_kw = np.maximum(np.maximum(least_kw, late_kw), over_kw)
+        costs += exposure.expected_cost(least_kw)
     return Choice(lowest_kw, float(over_kw[costs.argmin(), 0]), unshaved_kw)

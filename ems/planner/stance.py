@@ -10,6 +10,7 @@ from ems.battery import Battery
 from ems.planner.account import Account
 from ems.planner.holding import Needs
 from ems.planner.horizon import Horizon
+from ems.planner.level_costs import LevelCost
 
 
 class Choice(NamedTuple):
@@ -34,20 +35,17 @@ class Exposure:
     """By path, the store that earlier exposures use up. With less, it is their level that rises."""
     holdable_kw: Floats
     """By path, the least overshoot that the present store allows."""
-    likely_later_kw: float
-    priced_kw: Floats
-    cost: Floats
-    """The month's expected excess charge, if the horizon overshoots the limits by each of `priced_kw`."""
+    cost: LevelCost
     choice: Choice | None = None
 
-    def excess_cost(self, over_kw: Floats) -> Floats:
-        return np.interp(over_kw, self.priced_kw, self.cost)
-
-    def expected_cost(self, soc: Floats, reached_kw: Floats | float) -> Floats:
-        """Over the paths, each held as low as its store allows but no lower than already reached."""
+    def least_kw(self, soc: Floats) -> Floats:
+        """By path, the lowest overshoot that a store could hold."""
         holdable_kw = self.needs.holdable_kw(np.maximum(soc, self.spoken_for))
-        over_kw = np.maximum(np.maximum(holdable_kw, self.needs.unavoidable_kw), reached_kw)
-        return self.excess_cost(over_kw).sum(axis=-1) / len(self.holdable_kw)
+        return np.maximum(holdable_kw, self.needs.unavoidable_kw)
+
+    def expected_cost(self, over_kw: Floats) -> Floats:
+        """The mean over the paths, which are on the last axis."""
+        return self.cost.at(over_kw).sum(axis=-1) / len(self.holdable_kw)
 
 
 @dataclass(frozen=True)
@@ -65,12 +63,22 @@ class Stance:
     exposure: Exposure | None = None
     """The dearest, if the open window's level was chosen for it."""
 
-    def can_stand(self, horizon: Horizon, net_kw: float, accounts: list[Account]) -> bool:
-        """Whether the load is below what is paid for, and that has not changed."""
-        return bool(
-            horizon.orders is None
-            and net_kw <= self.paid_kw[horizon.peak_of_step[0]]
-            and self.paid_kw.tobytes() == _paid_kw(accounts).tobytes()
+    is_exposed: bool = False
+    """Whether any path passes what is paid for."""
+    expects_kw: Floats | None = None
+    """For the next steps, the highest load that would be no news."""
+
+    def can_stand(self, horizon: Horizon, net_kw: float, accounts: list[Account], is_settled: bool) -> bool:
+        """Whether deciding again would change nothing that matters. A settled course ignores the reserve."""
+        if horizon.orders or self.paid_kw.tobytes() != _paid_kw(accounts).tobytes():
+            return False
+        if is_settled and net_kw <= self.paid_kw[horizon.peak_of_step[0]]:
+            return True
+        passed = horizon.first_step - self.first_step
+        return (
+            self.expects_kw is not None
+            and 0 <= passed < len(self.expects_kw)
+            and net_kw <= self.expects_kw[passed]
         )
 
     def advanced_to(self, horizon: Horizon) -> Self:
@@ -81,6 +89,7 @@ class Stance:
             level_now_kw=float(self.paid_kw[horizon.peak_of_step[0]]),
             reserve_soc=np.concatenate([reserve_soc[passed:], reserve_soc[-1:].repeat(passed)]),
             exposure=None,
+            expects_kw=None,
         )
 
 

@@ -19,7 +19,7 @@ from ems.planner.stance import Stance
 from ems.plant import Grid
 from ems.steps import STEP_H, STEPS_PER_HOUR
 
-SURPRISE_SOC = 0.04
+SURPRISE_SOC, WAITING_SURPRISE_SOC = 0.04, 0.2
 QUIET_AHEAD_STEPS, QUIET_FOR_STEPS = 2 * STEPS_PER_HOUR, 4 * STEPS_PER_HOUR
 HOLDING_VALUE_SHARE = 0.0005  # of the mean price, for each hour that a kWh stays in store
 
@@ -125,10 +125,14 @@ class Course:
         following_kw = np.maximum(net_kw - self.followed_kw[steps], np.where(planned_kw > 0, 0, -most_kw))
         return np.where(self.follows[steps], np.minimum(following_kw, most_kw * (planned_kw > 0)), planned_kw)
 
+    def sells(self, horizon: Horizon) -> bool:
+        """Whether it discharges in the open window by choice."""
+        return bool(self.power_kw[horizon.first_step - self.first_step] > 1e-4 * self.battery.power_kw)
+
     def is_settled(self, horizon: Horizon, soc: float) -> bool:
         """Whether no reserve could change what the battery does in the open window."""
         step = horizon.first_step - self.first_step
-        is_full = soc > self.battery.soc_max - 1e-3 and self.power_kw[step] < 1e-4 * self.battery.power_kw
+        is_full = soc > self.battery.soc_max - 1e-3 and not self.sells(horizon)
         return bool(is_full or (horizon.is_cheap[0] and self.power_kw[step] < 0))
 
     def is_outdated(self, horizon: Horizon, battery: Battery, soc: float) -> bool:
@@ -139,7 +143,9 @@ class Course:
         if elapsed < 0 or (is_new_hour and not is_quiet):
             return True
         is_changed = battery is not self.battery and battery != self.battery
-        return is_changed or horizon.events != self.events or abs(soc - self.soc[elapsed]) > SURPRISE_SOC
+        is_waiting = is_quiet and not horizon.is_cheap[0]
+        is_surprised = abs(soc - self.soc[elapsed]) > (WAITING_SURPRISE_SOC if is_waiting else SURPRISE_SOC)
+        return is_changed or is_surprised or horizon.events != self.events
 
     def ahead_soc(self, horizon: Horizon) -> Floats:
         """At the end of each step that is left."""
