@@ -110,7 +110,8 @@ class Bookkeeper:
             self._saved_s = monotonic_s
             self._put_open_window(meter)
             self._state.attempt(self._database.flush)
-            self._backlog.attempt(self._ports.recorder.save)
+            if not self._records.ready or self._records.trouble or self._backlog.trouble:
+                self._backlog.attempt(self._ports.recorder.save)  # otherwise they need not wear the disk
             self._records.attempt(self._ports.recorder.flush)
         if monotonic_s - self._flushed_s >= HISTORY_EVERY_S:
             self._flushed_s = monotonic_s
