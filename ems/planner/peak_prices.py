@@ -14,7 +14,7 @@ from ems.tariff import BillingMonth, DemandTerms
 from ems.tariff.charges import Charge, PeaksByMonth
 from ems.tariff.marginal import Marginal, Use, steady_use
 
-RECENT_DAYS = 28
+RECENT_DAYS, FEWEST_DAYS = 28, 3
 LATER_PEAK_SHARES = np.array([0.9, 1.0, 1.1])
 """Equally likely peaks of a later month, against last year's."""
 
@@ -38,16 +38,21 @@ class PeakPrices:
         )
 
     def _with_later_months(self, charge: Charge, month: BillingMonth, earlier_kw: PeaksByMonth) -> Charge:
-        """A later month pays for this one's peak as far as its own, and its floor so far, fall short."""
+        """A later month pays for this one's peak as far as its own, and its floor so far, fall short.
+
+        So a peak under this month's floor is not free either: it outlasts the older one that set the floor.
+        """
         ratchet = charge.ratchet
         if ratchet is None or not ratchet.is_set_in(month.key):
             return charge
-        share = ratchet.percent / 100
+        share, floor_kw = ratchet.percent / 100, charge.floor_kw
+        charge = charge.with_floor_as_a_free_block()
         for key in range(month.key + 1, month.key + ratchet.months + 1):
             later = self._plant.tariff.calendar.month(key, self._plant.zone)
             charges = self.marginal.month_terms(later).charges
             same = next(each for each in charges if each.name == charge.name).after(earlier_kw, key)
-            billed_kw = np.maximum(self._likely_kw(later, charge) * LATER_PEAK_SHARES, same.floor_kw)
+            likely_kw = self._likely_kw(later, charge) * LATER_PEAK_SHARES
+            billed_kw = np.maximum(likely_kw if likely_kw.any() else likely_kw + floor_kw, same.floor_kw)
             per_kw = np.array([same.price_at(kw) for kw in billed_kw])
             charge = charge.plus(billed_kw / share, share * per_kw / len(billed_kw))
         return charge
@@ -64,6 +69,8 @@ class PeakPrices:
     def _held_kw(self, first: int, charge: Charge | None = None) -> float:
         """Roughly the peak that the battery would have left in the weeks from `first`; 0 if unknown."""
         net_kw = self._net_kw(first)
+        if np.isfinite(net_kw).sum() < FEWEST_DAYS * STEPS_PER_DAY:
+            return 0.0
         if charge is not None and not charge.periods.all():
             times = pd.date_range(date.fromordinal(first), periods=net_kw.size, freq=f"{STEP_S}s")
             counts = charge.periods[self._plant.tariff.schedule(times).demand_period]

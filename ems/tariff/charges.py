@@ -105,6 +105,11 @@ class Charge:
     def at_least(self, floor_kw: float) -> Self:
         return replace(self, floor_kw=max(self.floor_kw, floor_kw))
 
+    def with_floor_as_a_free_block(self) -> Self:
+        """The same price for every further kW, in a form that `plus` can add to below the floor."""
+        free = replace(self, kinks_kw=np.zeros(1), surcharges_per_kw=np.zeros(1), floor_kw=0.0)
+        return free.plus(np.maximum(self.kinks_kw, self.floor_kw), self.surcharges_per_kw)
+
     def plus(self, kinks_kw: Floats, surcharges_per_kw: Floats) -> Self:
         kinks_kw, place = np.unique(np.append(self.kinks_kw, kinks_kw), return_inverse=True)
         summed = np.bincount(place, np.append(self.surcharges_per_kw, surcharges_per_kw)).astype(float)

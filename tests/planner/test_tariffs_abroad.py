@@ -63,12 +63,15 @@ def test_a_window_spends_its_own_budget_and_no_others(tmp_path, minutes, step, s
 
 
 @pytest.mark.parametrize(
-    ("earlier_kw", "at_kw", "months_billed"), [(0, 700, 1), (0, 1300, 4), (2000, 1900, 0)]
+    ("earlier_kw", "at_kw", "months_billed"), [(0, 700, 1), (0, 1300, 4), (2000, 1900, 1), (2000, 600, 0)]
 )
 def test_under_a_ratchet_a_new_peak_costs_every_month_that_it_is_billed_in(
     tmp_path, earlier_kw, at_kw, months_billed
 ):
-    """The battery would hold about 850 kW, so only a peak well above that is billed again."""
+    """The battery would hold about 850 kW, so only a peak well above that is billed again.
+
+    One under the floor is billed in the month after the older peak has lapsed.
+    """
     tariff = own_tariff(
         tmp_path, f'demand = [{{ name = "all", ratchet = {{ percent = 100, months = 3 }} }}]{RATES}10'
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 from ems.tariff.urdb.record import Record, Schedule
 
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 ONE_PERIOD = [[0] * 24] * 12
 
 Seasons = dict[str, int]
@@ -24,7 +24,7 @@ def seasons_of(record: Record) -> Seasons:
     months = [[each[month] for each in schedules if each] for month in range(12)]
     starts = [month for month in range(12) if months[month] != months[month - 1]]
     return {
-        "_".join(dict.fromkeys([MONTHS[start], MONTHS[end - 1]])): start
+        "-".join(dict.fromkeys([MONTHS[start], MONTHS[end - 1]])): start
         for start, end in zip(starts, starts[1:] + starts[:1], strict=True)
     } or {"all_year": 0}
 
@@ -60,12 +60,12 @@ def period_by_month(weekday: Schedule | None, weekend: Schedule | None) -> list[
 
 
 def name_of(when: list[dict[str, Any]]) -> str:
-    """Such as "may_oct_weekday_12-18", if that few words can say it."""
+    """Such as "May-Oct_weekday_12-18h", if that few words can say it."""
     season, days, spans = (when[0].get(key, "") for key in ("season", "days", "hours"))
     if len(when) > 1 or isinstance(season, list) or len(spans) > 3:
         return ""
     days = "weekend" if len(days) > 1 else "".join(days)
-    return "_".join(filter(None, [season, days, *(span.replace(":00", "") for span in spans)]))
+    return "_".join(filter(None, [season, days, *(span.replace(":00", "") + "h" for span in spans)]))
 
 
 def _spans(period: int, day: list[int]) -> tuple[str, ...]:
