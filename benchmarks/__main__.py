@@ -1,27 +1,41 @@
-"""Runs every benchmark in turn, each in a process of its own. It takes about two hours on two cores."""
+"""Runs every benchmark, or those named, each in a process of its own. `live_soak` runs only when named."""
 
+import os
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
-NAMES = (
-    "savings",
-    "forecast",
-    "contract",
-    "billing",
-    "reading",
-    "sizing",
-    "generators",
-    "minimisers",
-    "daemon_load",
-    "pages",
-    "replayed_day",
-    "fidelity",
+# These count money or CPU time, and may share the machine. The longest come first.
+SIDE_BY_SIDE = (
     "soak",
+    "savings",
+    "fidelity",
+    "savings_abroad",
+    "year_search",
+    "peak_day",
+    "minimisers",
+    "replayed_day",
+    "fuzz",
+    "tariffs_abroad",
+    "forecast",
 )
+# These go by the wall clock.
+ALONE = ("contract", "billing", "reading", "sizing", "generators", "daemon_load", "pages")
 
-failed = []
-for name in NAMES:
-    print(f"\n## {name}\n", flush=True)
-    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode:
-        failed.append(name)
+
+def passes(name: str) -> bool:
+    print(f"Running {name}", file=sys.stderr)
+    began_s = time.monotonic()
+    done = subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], stdout=subprocess.PIPE, text=True)
+    print(f"\n## {name}, {(time.monotonic() - began_s) / 60:.1f} min\n\n{done.stdout}", flush=True)
+    return not done.returncode
+
+
+names = sys.argv[1:] or [*SIDE_BY_SIDE, *ALONE]
+shared = [name for name in names if name in SIDE_BY_SIDE]
+with ThreadPoolExecutor(os.cpu_count()) as pool:
+    passed = dict(zip(shared, pool.map(passes, shared), strict=True))
+passed |= {name: passes(name) for name in names if name not in shared}
+failed = [name for name in names if not passed[name]]
 sys.exit(f"failed: {', '.join(failed)}" if failed else 0)

@@ -1,5 +1,3 @@
 """The battery: its one model, what wears it, and a lead-acid string's voltage."""
 
-from ems.battery.model import Battery
-
-__all__ = ["Battery"]
+from ems.battery.model import Battery as Battery
