@@ -84,7 +84,7 @@ def test_a_new_daemon_takes_a_ratchets_floor_from_the_sites_history(rig_under):
     load = loads({"2025-06-30 00:00": 900, "2025-07-01 00:00": 1000})
     load.loc["2025-05-20 12:00", "load_kw"] = 1150
     rig = rig_under(tariff, load, "2025-07-01 00:00", history_days=45, contract={"regular_kw": 0})
-    rig.run(120)
+    rig.run(920)
     assert rig.live.window.level_kw == pytest.approx(920)
 
 

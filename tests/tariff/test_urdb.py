@@ -93,6 +93,7 @@ def test_the_bulk_downloads_spelling_is_the_same_tariff(saved):
         ("fueladjustmentsmonthly", [0.01] * 12),
         ("surchargeofnextyear", 7),
         ("flatdemandunit", "kVA"),
+        ("flatdemandstructure", [[{"max": 50}, {"rate": 10}]]),
         ("demandwindow", 20),
         ("dgrules", "Buy All Sell All"),
     ],

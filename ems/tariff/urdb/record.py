@@ -149,6 +149,8 @@ class Record(Fields):
                 yield f"Not billed: the record's {key:.60}, a field that is not known here."
         for name in ("energyratestructure", "demandratestructure", "flatdemandstructure"):
             tiers = [tier for period in getattr(self, name) for tier in period]
+            if any(tier.rate is None and tier.adj is None for tier in tiers):
+                yield f"A tier in the record's {name} has no rate, and is billed as free."
             for key in sorted({key for tier in tiers for key, value in tier.model_extra.items() if value}):
                 yield f"Not billed: '{key:.60}' in the record's {name}, a field that is not known here."
 
