@@ -20,6 +20,7 @@ from harness.data import DATA
 
 RECORDS = ("ratchet", "sce-tou8", "blocks", "half-hour")
 SAM_CHARGE_LIMITS_KW = (75, 150, 1000)
+SAM_CHARGE_LIMIT_ON_RATES_KW = 200  # at full power it sets new peaks by charging
 BATTERY = {
     name: getattr(Battery(), name)
     for name in (
@@ -56,6 +57,7 @@ def sam_grids_kw(site: str, name: str) -> list[pd.Series]:
         first_weekday=year_of(site).start.weekday(),
         record=json.loads((DATA / "urdb" / f"{name}.json").read_text())["items"][0],
         battery=BATTERY,
+        charge_limit_kw=SAM_CHARGE_LIMIT_ON_RATES_KW,
     )
     # SAM's cells are not the reference battery, so its powers are held to that battery's limits.
     return [
