@@ -81,6 +81,8 @@ class Hint(Series):
     """A user's own forecast or weather series, past and future, that the forecast may learn from."""
 
     name: Text
+    measured: bool = False
+    """It comes from a sensor, so it has no future."""
 
 
 class Prices(Table):

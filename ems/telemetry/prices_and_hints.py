@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from datetime import datetime, timedelta
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,12 @@ from ems.tariff.prices import PRICE_COLUMNS
 from ems.telemetry.connect import connect_influx, selection
 from ems.telemetry.influx_tables import read_means
 
+Rows = TypeVar("Rows", pd.Series, pd.DataFrame)
+
 
 def read_hints(sources: OutlookSources, start: datetime, end: datetime) -> dict[str, pd.Series]:
+    if sources.recorded:
+        return {name: _between(hint, start, end) for name, hint in sources.recorded.hints.items()}
     return _read_series(sources, {hint.name: hint for hint in sources.hints}, start, end)
 
 
@@ -36,14 +41,19 @@ def read_weather(weather: Weather, position: Position, past_days: int) -> dict[s
 
 def read_prices(sources: OutlookSources, start: datetime, end: datetime) -> pd.DataFrame | None:
     """From the row that holds at `start`. A file is read anew each time, so it may be replaced daily."""
+    start -= timedelta(hours=1)
+    if sources.recorded and sources.recorded.prices is not None:
+        return _between(sources.recorded.prices, start, end)
     if not (prices := sources.prices):
         return None
-    start -= timedelta(hours=1)
     if prices.file is None:
         named = zip(PRICE_COLUMNS, (prices.buy, prices.sell), strict=True)
         return pd.DataFrame(_read_series(sources, {name: each for name, each in named if each}, start, end))
-    frame = read_price_file(prices.file, sources.zone).frame
-    return frame[(frame.index >= start) & (frame.index < end)]
+    return _between(read_price_file(prices.file, sources.zone).frame, start, end)
+
+
+def _between(rows: Rows, start: datetime, end: datetime) -> Rows:
+    return rows[(rows.index >= start) & (rows.index < end)]
 
 
 def _read_series(

@@ -112,7 +112,7 @@ def test_a_tariff_with_no_demand_charge_has_no_level_no_warning_and_no_surprise(
     rig.run(100)
     rig.campus.extra_load_kw = 500
     rig.run(900)
-    assert [line["reason"] for line in log("plan")] == ["a window began", "the window's load is known"] * 2
+    assert [line["reason"] for line in log("plan")] == ["a window began"] * 2
     assert (rig.live.mode, rig.live.window.level_kw, rig.alarms) == ("normal", None, {})
     assert rig.broker.heard("plan")["steps"][0]["level_kw"] is None
 

@@ -21,7 +21,8 @@ from ems.daemon.planning.brief import Brief, Made
 from ems.daemon.planning.current_plan import CurrentPlan
 from ems.daemon.planning.event_prices import EventPrices
 from ems.daemon.planning.history_reader import LATE_S, Archive, Reading
-from ems.daemon.planning.prices_and_hints import Outlook
+from ems.daemon.planning.open_step import OpenStep
+from ems.daemon.planning.prices_and_hints import Outlook, learn_hints
 from ems.daemon.runtime.background import Lanes
 from ems.daemon.runtime.ports import Ports
 from ems.daemon.runtime.timers import Schedule
@@ -53,16 +54,16 @@ class Coordinator:
         self._current = CurrentPlan(plant, site.size_kw, lanes, self._announce, watched)
         self._archive = Archive(site.outlook_sources, ports, lanes, self._take_history)
         self._outlook = Outlook(site.outlook_sources, lanes, self._take_outlook)
+        self._measured_hints = site.outlook_sources.measured
         self.event_prices = EventPrices(lanes, self.price)
         self._brief: Brief | None = None
+        self._open_step = OpenStep()
         self._orders: list[tuple[Event, bool]] = []
         self._history_is_live, self._earlier = False, books.ledger.earlier
         self._metered_s: deque[float] = deque(maxlen=STEPS_PER_DAY)
         self.bill_so_far, self._zone = bill_so_far, plant.zone
         self._schedule = Schedule(lanes)
         self._schedule.add(partial(self.replan, "a window began"), minute="*/15", second="2")
-        # That plan still goes by the last window's load. A minute in, this window's own is known.
-        self._schedule.add(partial(self.replan, "the window's load is known"), minute="1-59/15", second="0")
         self._schedule.add(self._archive.update, minute="0", second="30")
         self._schedule.add(self._make_up_for_gaps, minute="15,30,45", second="30")
         self._schedule.add(self._outlook.update, minute="14,29,44,59", second="30")
@@ -118,12 +119,13 @@ class Coordinator:
         self._archive.advance(now_s)
         if seen.soc is not None and self._books.health.usage.soc is None:
             self._books.health.note(seen.soc)
-        self._current.note_load(now_s, seen.net_kw)
         if ledger.earlier is not self._earlier:
             self._earlier = ledger.earlier
             self.replan("earlier months were read")
+        plan = self.made.plan if self.made else None
+        net_kw = self._open_step.expect_kw(now_s, seen.net_kw, self._controller.meter.tally, plan)
         if seen.soc is not None:
-            net_kw, events = self._current.recent_net_kw, tuple(event for event, _ in self._orders)
+            events = tuple(event for event, _ in self._orders)
             self._brief = Brief(
                 now, seen.soc, net_kw, ledger.peaks, ledger.paid_kw, battery, self._outlook.prices, events
             )
@@ -134,7 +136,10 @@ class Coordinator:
 
     def intent(self, paid_kw: float) -> Intent:
         assert self._brief is not None  # or a fault would have idled the battery
-        return self._current.intent(self._brief, paid_kw)
+        seen = self._controller.snapshot
+        return self._current.intent(
+            self._brief, paid_kw, None if seen.net_kw is None else seen.steering_net_kw
+        )
 
     def check(self, now: datetime, faults: Faults) -> None:
         self._current.check(now, faults)
@@ -165,14 +170,15 @@ class Coordinator:
         closed = self._books.take_history(reading.windows, reading.end_s, self._controller.meter)
         # The daemon's own figure for a window is the cleaner one.
         self._current.teach(methodcaller("record", closed[~np.isin(starts_s(closed), self._metered_s)]))
-        self._teach_hints(reading.hints)
+        self._teach_hints(reading.hints, reading.end_s)
         if reading.is_backfill or (paid_kw != self._books.ledger.paid_kw).any():
             self._current.request("history was read", afresh=True)
 
-    def _take_outlook(self, hints: dict[str, pd.Series]) -> None:
-        self._teach_hints(hints)
-        self._current.request("prices or hints changed", afresh=True)
+    def _take_outlook(self, hints: dict[str, pd.Series], is_news: bool) -> None:
+        self._teach_hints(hints, self._clock.time())
+        if is_news:
+            self._current.request("prices or hints changed", afresh=True)
 
-    def _teach_hints(self, hints: dict[str, pd.Series]) -> None:
-        for name, hint in hints.items():
-            self._current.teach(methodcaller("record_hint", name, hint))
+    def _teach_hints(self, hints: dict[str, pd.Series], until_s: float) -> None:
+        if hints:
+            self._current.teach(partial(learn_hints, hints, self._measured_hints, until_s))

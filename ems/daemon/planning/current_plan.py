@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 import structlog
 
-from ems.battery import Battery
 from ems.control.alarms import Fault, Faults
 from ems.control.warning import plan_warning
 from ems.daemon.planning.brief import Brief, Made, marks_of
@@ -29,9 +28,10 @@ from ems.steps import STEP_S
 PATIENCE_S = 120.0
 LONGEST_WAIT_S = 300.0
 LAST_PLAN_S = 3600.0
-RECENT_S = 30.0
 # The net load is a surprise when it has moved by this share of the site's size since the last plan.
 SURPRISE_SHARE, SURPRISE_EVERY_S = 0.1, 60.0
+# Above what is paid for, a smaller move is worth a plan, unless one has just been made or is about to be.
+DRIFT_SHARE, DRIFT_EVERY_S = 0.01, 120.0
 MAX_LESSONS = 1000
 PRICE_WAIT_S = 3.0
 
@@ -55,8 +55,6 @@ class CurrentPlan:
         self._planner: Planner | None = None
         self._wanted: str | None = None
         self._afresh = False
-        self._recent_s = -math.inf
-        self.recent_net_kw: float | None = None
         self.made: Made | None = None
 
     def teach(self, lesson: Callable[[History], object]) -> None:
@@ -67,19 +65,10 @@ class CurrentPlan:
         """With `afresh`, the dispatcher runs too, as it otherwise does only hourly."""
         self._wanted, self._afresh = why, self._afresh or afresh
 
-    def note_load(self, now_s: float, net_kw: float | None) -> None:
-        if net_kw is None or self.recent_net_kw is None:
-            self.recent_net_kw = net_kw
-        else:
-            self.recent_net_kw += (net_kw - self.recent_net_kw) * min(
-                abs(now_s - self._recent_s) / RECENT_S, 1
-            )
-        self._recent_s = now_s
-
     def advance(self, brief: Brief) -> None:
         """Starts a plan if one is wanted."""
         if not self._wanted and self.made and not self.made.is_plain:
-            self._wanted = self._surprise(brief.now, brief.battery, self.made)
+            self._wanted = self._surprise(brief, self.made)
         if self._wanted and self._errand.ready:
             work = partial(self._plan, brief, self._wanted, self._afresh)
             self._wanted, self._afresh = None, False
@@ -87,12 +76,12 @@ class CurrentPlan:
         elif self._errand.trouble and self._errand.ready:
             self._wanted = "retry"
 
-    def intent(self, brief: Brief, paid_kw: float) -> Intent:
+    def intent(self, brief: Brief, paid_kw: float, net_kw: float | None) -> Intent:
         """With no plan it asks for the plain rule's, and meanwhile only holds what is paid for."""
         made = self.made
         if made is None or not self._serves(made, brief):
             self._fallback.attempt(partial(self._plan_plainly, brief), self._adopt_plain)
-        intent = made and made.plan.intent_at(brief.now)
+        intent = made and made.plan.intent_at(brief.now, net_kw)
         return intent or Intent(paid_kw if paid_kw < UNCHARGED_KW else math.inf, 0.0, 0.0, 0.0)
 
     def price(self, brief: Brief, event: Event) -> Price | None:
@@ -123,21 +112,30 @@ class CurrentPlan:
         if (made := self.made) and made.warning and (now - made.brief.now).total_seconds() < LAST_PLAN_S:
             faults[Fault.DEMAND_FORECAST] = made.warning
 
-    def _surprise(self, now: datetime, battery: Battery, last: Made) -> str | None:
-        if battery is not last.brief.battery:
+    def _surprise(self, brief: Brief, last: Made) -> str | None:
+        net_kw, planned_kw, age_s = (
+            brief.net_kw,
+            last.brief.net_kw,
+            (brief.now - last.brief.now).total_seconds(),
+        )
+        if brief.battery is not last.brief.battery:
             why = "the battery's power or capacity changed"
-        elif self.recent_net_kw is None or math.isinf(last.plan.level_kw[0]):
+        elif net_kw is None or math.isinf(last.plan.level_kw[0]):
             return None  # the load bears only on the level, and a tariff with no demand charge has none
-        elif last.brief.net_kw is None:
+        elif planned_kw is None:
             why = "readings are back"
-        elif abs(self.recent_net_kw - last.brief.net_kw) > SURPRISE_SHARE * max(
-            self._size_kw, last.brief.net_kw
-        ):
+        elif abs(net_kw - planned_kw) > SURPRISE_SHARE * max(self._size_kw, planned_kw):
             why = "the load surprised"
+        elif (
+            abs(net_kw - planned_kw) > DRIFT_SHARE * self._size_kw
+            and max(net_kw, planned_kw) > last.plan.charge_level_kw[0]
+            and age_s >= DRIFT_EVERY_S
+            and -brief.now.timestamp() % STEP_S >= DRIFT_EVERY_S
+        ):
+            why = "the load moved with the peak at stake"
         else:
             return None
-        is_too_soon = why == last.why and (now - last.brief.now).total_seconds() < SURPRISE_EVERY_S
-        return None if is_too_soon else why
+        return None if why == last.why and age_s < SURPRISE_EVERY_S else why
 
     def _serves(self, made: Made, brief: Brief) -> bool:
         age_s = brief.now.timestamp() - made.plan.start.timestamp()
@@ -170,7 +168,7 @@ class CurrentPlan:
             # One that throws is not kept: whatever broke it may be in its state.
             planner, self._planner = self._planner, None
             if planner is None or afresh:
-                planner = Planner(self._plant, self._history, measure_gap=self._watched)
+                planner = Planner(self._plant, self._history, measure_gap=self._watched, follow=self._watched)
             plan = planner.plan(*brief.arguments, brief.events)
             _require_numbers(plan)
             self._planner = planner

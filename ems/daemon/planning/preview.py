@@ -9,7 +9,7 @@ from drivers.errors import DriverError
 from ems.control.window import window_start_s
 from ems.daemon.accounts.month_peaks import PeakLedger
 from ems.daemon.planning.history_reader import SPAN_S, SPANS, read_span
-from ems.daemon.planning.prices_and_hints import read_outlook
+from ems.daemon.planning.prices_and_hints import learn_hints, read_outlook
 from ems.daemon.scheduled import readable
 from ems.daemon.state.lock_and_token import state_folders
 from ems.daemon.state.reading import read_state
@@ -45,13 +45,11 @@ def preview_plan(site: Site, soc: float | None) -> tuple[Plan, float, int]:
                 count += known
                 ledger.fill(reading.windows, now_s)
                 history.record(ledger.believed(reading.windows))
-                for name, hint in reading.hints.items():
-                    history.record_hint(name, hint)
+                learn_hints(reading.hints, site.outlook_sources.measured, reading.end_s, history)
         prices, hints = read_outlook(site.outlook_sources, ledger.month.month.start, now)
     except DriverError as error:
         raise EmsError(str(error)) from None
-    for name, hint in hints.items():
-        history.record_hint(name, hint)
+    learn_hints(hints, site.outlook_sources.measured, now_s, history)
     planner = Planner(plant, history, measure_gap=True)
     recent_kw = float(net_kw.mean()) if len(net_kw) else None
     return planner.plan(now, soc, recent_kw, ledger.peaks_kw, prices=prices, events=events), soc, count

@@ -1,16 +1,19 @@
 """Plans in awkward places, and a planner that fails."""
 
 import threading
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
+from ems.control.window import Tally
 from ems.daemon.planning import current_plan as planning
+from ems.daemon.planning.open_step import OpenStep
 from ems.daemon.tick import Daemon
 from harness.chaos import throwing_planner
 from harness.programs import eventually
 from harness.rig import Rig
-from harness.sites import TAIPEI, at, campus_site, loads
+from harness.sites import TAIPEI, at, campus_site, loads, plain_site
 from simulators.faults import Kind
 
 
@@ -84,7 +87,7 @@ def test_a_gap_in_history_is_not_learnt_as_zero_load():
 
 
 def test_each_dispatched_plan_is_logged_with_its_gap_to_the_exact_one(log):
-    planned(daily({0: 300, 8: 700, 18: 300}), "2025-06-03 06:00", history_days=14).run(3700)
+    planned(daily({0: 300, 8: 700, 18: 300}), "2025-06-03 20:00", history_days=14).run(3700)
     dispatched = [line for line in log("plan") if "cost" in line]
     assert len(dispatched) >= 2
     assert all(
@@ -157,3 +160,28 @@ def test_stale_readings_do_not_stop_the_plans_from_following_the_clock():
     rig.inject(Kind.STALL, "load", 7200)
     rig.run(7260)
     assert rig.view.plan.start.timestamp() == at("2025-06-03 12:00")
+
+
+def test_charging_takes_the_room_that_a_falling_load_leaves_within_the_window():
+    rig = planned(600, "2025-06-03 00:59", soc=0.1, site=plain_site())
+    rig.run(360)
+    rig.campus.extra_load_kw = -60
+    assert rig.finish_window().demand_kw == pytest.approx(745, abs=2)
+
+
+@pytest.mark.parametrize(("load_kw", "plans"), [(500, 1), (800, 2)])
+def test_a_small_move_brings_a_plan_only_with_the_peak_at_stake(log, load_kw, plans):
+    rig = Rig(load_kw, at("2025-06-03 09:59"), noise=0.001, step_s=10).start()
+    rig.run(60)
+    before = len(log("plan"))
+    rig.run(300)
+    rig.campus.extra_load_kw = 24
+    rig.run(580)
+    assert len(log("plan")) - before == plans
+
+
+def test_a_plan_is_made_from_the_mean_that_the_quarter_hour_is_heading_for():
+    rising = SimpleNamespace(net_kw=[500.0, 590.0])
+    assert OpenStep().expect_kw(0, 545, Tally(0), rising) == 590
+    a_third = Tally(0, elapsed_s=300, net_kws=300 * 560)
+    assert OpenStep().expect_kw(300, 575, a_third, rising) == pytest.approx(590)
