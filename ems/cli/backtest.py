@@ -42,6 +42,7 @@ def command(
     \b
     ems backtest meter.csv --contract-kw 750 --from 2025-01-01 --out trace.csv
     ems backtest --sample --from 2025-09-01 --to 2025-09-30 --report backtest.html
+    ems backtest meter.csv --config site.toml --from 2025-07-01 --to 2025-07-31 --daemon
     """
     check_output(out)
     load = known.added_to(read_load(source, setup, reading, one_year=True), setup.plant.zone)
@@ -65,4 +66,4 @@ def command(
     else:
         print_blocks(*summary(saving))
     print_notes(saving.notes)
-    output.write_report(lambda: backtest_page(saving, setup.site.lead_acid if setup.site else None))
+    output.write_report(lambda: backtest_page(saving, setup.site.lead_acid if setup.site else None, daemon))

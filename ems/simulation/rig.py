@@ -102,11 +102,11 @@ class Rig:
         seed: int = 0,
         step_s: int = 1,
     ) -> None:
-        if 60 % step_s or int(start) % step_s or site.window_offset_s % step_s:
-            raise ValueError(f"a step of {step_s} s would straddle the end of a window")
         self.site = site
         self.clock = GatewayClock(start)
         if not isinstance(load, Campus):
+            if 60 % step_s or int(start) % step_s or site.window_offset_s % step_s:
+                raise ValueError(f"a step of {step_s} s would straddle the end of a window")
             profile = Profile.steady(load) if isinstance(load, int | float) else Profile(load)
             load = Campus(
                 profile, start, simulated_battery(site, soc), simulated_meters(site.meters), noise, seed
@@ -173,7 +173,7 @@ class Rig:
         self.seconds.append(Second(campus.now, setpoint_kw, campus.net_kw, campus.grid_kw, self.battery.soc))
 
     def stride(self, seconds: int) -> None:
-        """One step and one tick, for a campus whose steps may have any length."""
+        """One step and one tick, for a campus whose steps may have any length up to the first `step_s`."""
         self.campus.step_s, self.tick_s = seconds, 1
         self.step()
 

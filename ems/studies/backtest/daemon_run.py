@@ -15,7 +15,6 @@ import structlog
 
 from ems.control.alarms import Fault
 from ems.daemon.tick import Daemon
-from ems.errors import InputError
 from ems.event_request import AMOUNTS, EventRequest, Kind
 from ems.events import DemandResponse, Event, ExtraLoad, Maintenance, Reserve
 from ems.forecast.history import KEPT_DAYS
@@ -25,6 +24,7 @@ from ems.simulation.batteries import simulated_battery
 from ems.simulation.rig import Rig
 from ems.simulation.strides import QUIET_S, Strides
 from ems.site import Site
+from ems.site.outlook_sources import OutlookSources, Recorded
 from ems.studies.backtest.study import rounded
 from ems.studies.load import Load
 from ems.studies.pieces import starting_soc
@@ -50,18 +50,18 @@ def run_daemon(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The trace, and notes on how it was made. Of `site`, only its [control] and [pv] tables are used."""
     load.check_long_enough_to_plan()
-    if load.hints is not None or load.prices is not None:
-        raise InputError("--daemon cannot take hints or hourly prices yet")
     plant = replace(plant, tariff=plant.tariff.afresh_from(load.start))
     start_s, end_s = load.start.timestamp(), load.end.timestamp()
     with tempfile.TemporaryDirectory(prefix="ems-backtest-") as folder, _no_log():
-        staged = _staged_site(plant, site, Path(folder), longest_tick_s)
+        staged = _staged_site(load, plant, site, Path(folder))
         battery = simulated_battery(staged, starting_soc(plant.battery))
         campus = RecordedCampus(_as_metered(load.frame), start_s, battery, NOISE, METER_DELAY_S)
         history_days = min(math.ceil((load.start - load.frame.index[0]) / timedelta(days=1)), KEPT_DAYS)
-        rig = Rig(staged, campus, start_s, history_days=history_days).start(watched=False)
+        rig = Rig(staged, campus, start_s, history_days=history_days, step_s=longest_tick_s).start(
+            watched=False
+        )
         assert rig.daemon is not None
-        strides = Strides(staged.size_kw, plant.grid.export_limit_kw, longest_tick_s)
+        strides = Strides(plant, staged.size_kw, longest_tick_s)
         operator, alarms_s, stride_s = _Operator(rig.daemon, load.events, plant), Counter[str](), 1
         try:
             while campus.now < end_s:
@@ -82,12 +82,17 @@ class _StagedSite(Site):
     """Flags may have changed the plant in ways that a site file cannot say."""
 
     _plant: Plant
+    _recorded: Recorded | None
 
     def plant(self) -> Plant:
         return self._plant
 
+    @property
+    def outlook_sources(self) -> OutlookSources:
+        return replace(super().outlook_sources, recorded=self._recorded)
 
-def _staged_site(plant: Plant, site: Site | None, folder: Path, longest_tick_s: int) -> Site:
+
+def _staged_site(load: Load, plant: Plant, site: Site | None, folder: Path) -> Site:
     """Built afresh, so that none of the real site's addresses, recipients or folders can come along."""
     nowhere = {"host": "simulated.invalid"}
     control = site.control.model_dump() if site else {}
@@ -99,13 +104,22 @@ def _staged_site(plant: Plant, site: Site | None, folder: Path, longest_tick_s: 
             "state_directory": str(folder),
             "control": control | {"max_plausible_kw": 1e9},
             "meters": [{"name": role, "role": role, "modbus": nowhere} for role in ("load", "pv")],
-            "modbus": nowhere | {"revert_s": max(30, longest_tick_s + 10)},
+            "modbus": nowhere,
         }
     )
     tables = {"contract": plant.contract, "battery": plant.battery, "grid": plant.grid}
     staged = staged.model_copy(update=tables | ({"pv": site.pv} if site else {}))
-    staged._plant = plant
+    staged._plant, staged._recorded = plant, _recorded(load)
     return staged
+
+
+def _recorded(load: Load) -> Recorded | None:
+    if (hints := load.hints) is None:
+        return None if load.prices is None else Recorded(load.prices, {}, are_measured=False)
+    if not load.hints_are_forecast:  # a measurement is dated when its row has ended
+        hints = hints.set_axis(hints.index + hints.index.to_series().diff().min())
+    named = {str(name): hint for name, hint in hints.items()}
+    return Recorded(load.prices, named, are_measured=not load.hints_are_forecast)
 
 
 def _as_metered(frame: pd.DataFrame) -> pd.DataFrame:
@@ -152,8 +166,8 @@ def _no_log() -> Iterator[None]:
 
 def _notes(alarms_s: Counter[str]) -> list[str]:
     notes = [
-        f"The whole daemon ran against a simulated site: a load and a PV meter {METER_DELAY_S} s late, "
-        f"{NOISE:.0%} of noise from second to second, and a battery that ramps. The bill is the simulator's."
+        f"The daemon ran against a simulated site: {NOISE:.0%} of noise from second to second, a load and "
+        f"a PV meter that are {METER_DELAY_S} s late, and a battery that answers late and ramps."
     ]
     raised = [
         f"{name} ({seconds / 60:,.0f} min)"

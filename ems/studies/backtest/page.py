@@ -22,6 +22,14 @@ from ems.studies.contract.chart import contract_chart
 from ems.studies.contract.cheapest import Offer
 
 FORESIGHT = "Perfect foresight"
+BY_REPLAY = (
+    "The controller was replayed over the past load, knowing at each moment only what it would have "
+    "known live."
+)
+BY_DAEMON = (
+    "The whole daemon ran against a simulated site that drew the past load, and saw only its meters. The "
+    "bill is of what that site really drew."
+)
 
 
 def summary(saving: Saving) -> list[str | Table]:
@@ -40,14 +48,13 @@ def summary(saving: Saving) -> list[str | Table]:
     ]
 
 
-def backtest_page(saving: Saving, lead_acid: LeadAcid | None = None) -> Page:
+def backtest_page(saving: Saving, lead_acid: LeadAcid | None = None, by_daemon: bool = False) -> Page:
     money, tariff, contract = saving.money, saving.plant.tariff, saving.plant.contract
     bills = {WITHOUT: saving.without.bill, WITH: saving.with_battery.bill}
     powers_kw = {WITHOUT: saving.without.grid_kw, WITH: saving.with_battery.grid_kw}
     method = (
-        "The controller was replayed over the past load, knowing at each moment only what it would have "
-        "known live. Foresight is a yardstick: the best plan for a load known in advance, which no real "
-        "controller has."
+        f"{BY_DAEMON if by_daemon else BY_REPLAY} Foresight is a yardstick: the best plan for a load known "
+        "in advance, which no real controller has."
     )
     by_month = savings_chart(saving.unaided.bill, saving.with_battery.bill, saving.bound.bill, money)
     if saving.plant.battery.wear:
