@@ -24,6 +24,7 @@ from ems.studies.load import Load
 from ems.studies.pieces import Pieces
 from ems.tariff import Bill, Contract, Tariff, load_tariff
 from ems.tariff.billing import bill_usage
+from ems.tariff.peak_book import Peaks
 
 AnyTariff = Tariff | str | Path
 AnyContract = Contract | float | None
@@ -158,7 +159,7 @@ def make_plan(
 ) -> pd.DataFrame:
     """The plan that the daemon would make where `load` ends, with a row for each 15 minutes.
 
-    `soc` is a fraction. The month's peaks so far are those of `load`; `peak_kw` says that a battery has held
+    `soc` is a fraction. The peaks so far are those of `load`; `peak_kw` says that a battery has held
     them to that.
     """
     if not 0 <= soc <= 1:
@@ -167,10 +168,9 @@ def make_plan(
     plant = _contracted(_plant(past, tariff, contract, battery, grid, dispatcher))
     history = History(plant.zone)
     history.record(Pieces(past.frame.index, past.frame.index).window_frame(past.frame))
-    now, last = past.end.to_pydatetime(), past.metered_usage(plant.tariff).months[-1]
-    peaks_kw = last.peaks_kw.clip(max=peak_kw) * (now < last.month.end)
+    now, peaks = past.end.to_pydatetime(), _peaks_so_far(past, plant.tariff, peak_kw)
     recent_kw = float(past.net_kw.iloc[-1])
-    plan = Planner(plant, history).plan(now, soc, None if pd.isna(recent_kw) else recent_kw, peaks_kw)
+    plan = Planner(plant, history).plan(now, soc, None if pd.isna(recent_kw) else recent_kw, peaks)
     columns = (
         "price_per_kwh",
         "net_kw",
@@ -184,6 +184,16 @@ def make_plan(
     times = pd.date_range(plan.start, periods=len(plan.soc), freq=f"{STEP_S}s", name="time")
     warn(_caveats(past, plant, ()))
     return pd.DataFrame({name: getattr(plan, name) for name in columns}, times.tz_convert(plant.zone))
+
+
+def _peaks_so_far(load: Load, tariff: Tariff, most_kw: float | None) -> Peaks:
+    months = load.metered_usage(tariff).months
+    by_month = {each.month.key: each.peaks_kw.clip(max=most_kw) for each in months}
+    month_kw = by_month.pop(tariff.billing_month(load.end).key, 0 * months[-1].peaks_kw)
+    by_day = months[-1].daily_peaks_kw
+    if by_day is None or load.end == load.end.normalize():
+        return Peaks(month_kw, by_month)
+    return Peaks(month_kw, by_month, by_day[-1].clip(max=most_kw))
 
 
 def _plant(
