@@ -154,3 +154,11 @@ def test_a_battery_on_mqtt_alone_is_out_of_reach_while_the_broker_is():
     rig.broker.connected = False
     rig.run(2)
     assert rig.live.reason == "battery_unreachable"
+
+
+@pytest.mark.parametrize("step_s", [1, 60])
+def test_a_battery_that_refused_setpoints_is_tried_again_however_slow_the_tick(step_s):
+    rig = Rig(850, step_s=step_s).start()
+    rig.inject(Kind.IGNORED_WRITE, "battery", 180)
+    rig.run(420)
+    assert rig.battery.power_kw > 100

@@ -67,7 +67,7 @@ class Inverter:
         if not refusal or self.status.local_mode or (is_blank and not self._read.trouble):
             self._tried_since_s = now_s
         elif now_s - self._tried_since_s >= TRIES_S:
-            self._hushed_until_s = self._tried_since_s = now_s + self._hush_s
+            self._hushed_until_s, self._tried_since_s = now_s + self._hush_s, math.inf
         if trouble or not refusal or self._read.trouble:
             self._excused_s = now_s
         elif now_s - self._excused_s > REFUSAL_S:
@@ -79,6 +79,7 @@ class Inverter:
         self._setpoint = power_kw, now_s
         if now_s < self._hushed_until_s or status.hybrid:
             return
+        self._tried_since_s = min(self._tried_since_s, now_s)
         self._write.attempt(self._send, self._take_receipt)
         if self._starts:
             self._advance_start(now_s, may_start and not (status.faulted or status.local_mode))
