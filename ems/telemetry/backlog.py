@@ -40,11 +40,13 @@ class Backlog:
         self._lock = threading.Lock()
         # A full disk may refuse even to delete. What was sent is then still not sent again.
         self._read_id, self._sent_id = dict.fromkeys(most, 0), dict.fromkeys(most, 0)
+        self._found_empty: set[str] = set()
 
     def add(self, batches: Mapping[str, Batch]) -> int:
         """Returns how many of the oldest had to make way."""
         dropped = 0
         with self._database() as database:
+            self._found_empty.difference_update(batches)
             for measurement, batch in batches.items():
                 rows = [(measurement, time_s, json.dumps(fields)) for time_s, fields in batch]
                 database.executemany("REPLACE INTO waiting VALUES (NULL, ?, ?, ?)", rows)
@@ -54,11 +56,15 @@ class Backlog:
         return dropped
 
     def oldest(self, measurement: str, count: int) -> Batch:
+        if measurement in self._found_empty:
+            return []
         with self._database() as database:
             query = f"SELECT id, time_s, fields {UNSENT} ORDER BY id LIMIT ?"
             rows = database.execute(query, (measurement, self._sent_id[measurement], count)).fetchall()
             if rows:
                 self._read_id[measurement] = rows[-1][0]
+            else:
+                self._found_empty.add(measurement)
             return [(time_s, json.loads(fields)) for _, time_s, fields in rows]
 
     def strike_off(self, measurement: str) -> None:

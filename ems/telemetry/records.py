@@ -111,7 +111,7 @@ class Recorder:
                 self._forget(measurement, batch)
 
     def flush(self) -> None:
-        """After a DriverError, what is unsent waits for the next call. Only what was refused is dropped."""
+        """After a DriverError, what is unsent waits on disk. Only what was refused is dropped."""
         if not self._influx:
             return
         refusal = None
@@ -121,6 +121,10 @@ class Recorder:
             except Refused as error:
                 refusal = error
                 self.dropped += error.lines if isinstance(error, PartlyRefused) else len(batch)
+            except DriverError:
+                with suppress(DriverError):
+                    self.save()
+                raise
         if refusal:
             raise refusal
 
@@ -131,19 +135,16 @@ class Recorder:
 
     def _batches(self) -> Iterator[tuple[str, Batch]]:
         """Oldest first. Each is struck off when the next is asked for."""
-        try:
-            self.save()
-            disk_works = True
-        except DriverError:
-            disk_works = False
         for measurement, unsaved in self._unsaved.items():
-            with suppress(DriverError):  # the disk's, which `save` reports
-                while batch := self._backlog.oldest(measurement, BATCH):
-                    yield measurement, batch
-                    self._backlog.strike_off(measurement)
-            while unsaved and not disk_works:
+            while True:
+                with suppress(DriverError):  # the disk's, which `save` reports
+                    while batch := self._backlog.oldest(measurement, BATCH):
+                        yield measurement, batch
+                        self._backlog.strike_off(measurement)
                 with self._memory_lock:
                     batch = list(islice(unsaved.items(), BATCH))
+                if not batch:
+                    break
                 yield measurement, batch
                 self._forget(measurement, batch)
 
