@@ -1,15 +1,13 @@
 """Fixtures for the real servers. A missing program skips the test, or fails it when CI=true."""
 
 import subprocess
-import urllib.parse
-import urllib.request
-import uuid
 from contextlib import ExitStack
 from itertools import count
 from types import SimpleNamespace
 
 import pytest
 
+from harness.influx import new_database
 from harness.programs import require
 from simulators.servers import Influxd, Mosquitto
 
@@ -24,12 +22,8 @@ def influxd(tmp_path_factory):
 
 @pytest.fixture
 def database(influxd):
-    """The name of a new, empty database on the shared influxd."""
-    name = f"test_{uuid.uuid4().hex}"
-    form = urllib.parse.urlencode({"q": f"CREATE DATABASE {name}"}).encode()
-    with urllib.request.urlopen(f"{influxd.url}/query", form) as reply:
-        reply.read()  # the headers arrive before the statement has run
-    return name
+    """The name of a new database on the shared influxd."""
+    return new_database(influxd.url)
 
 
 @pytest.fixture
