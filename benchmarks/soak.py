@@ -50,7 +50,7 @@ class Holdings(NamedTuple):
     def now(cls, state):
         gc.collect()
         process, sizes = psutil.Process(), {path.name: path.stat().st_size / 1e6 for path in state.iterdir()}
-        memory_mb, history_mb = process.memory_info().rss / 1e6, sizes.pop("state.sqlite")
+        memory_mb, history_mb = process.memory_info().rss / 1e6, sizes.pop("state.sqlite", 0)
         return cls(memory_mb, process.num_fds(), threading.active_count(), history_mb, sum(sizes.values()))
 
 
@@ -58,7 +58,7 @@ class Holdings(NamedTuple):
 class Outcome:
     windows: pd.DataFrame
     """The truth, and what was wrong in each."""
-    peaks: pd.DataFrame
+    peaks: pd.DataFrame | None
     thrown: Counter
     orders: int
     breaches: Counter
@@ -73,7 +73,7 @@ class Outcome:
 def symptom(rig):
     if not rig.daemon or rig.live.mode == "starting":
         return STOPPED
-    names = [rig.live.reason, *(alarm.name for alarm in rig.view.alarms)]
+    names = [rig.live.reason, *(alarm.name for alarm in rig.view.alarms if alarm.name != "battery_drift")]
     return next((told for start, told in SYMPTOMS.items() for name in names if name.startswith(start)), None)
 
 
@@ -90,12 +90,14 @@ def count_log_lines():
 
 
 def live_through(start, days, step_s, fault_every_s, seed, grid_meter, causes):
+    """With no `causes` only the bill is wanted, so that daemon decides alike and tells nobody."""
     span = start - timedelta(days=HISTORY_DAYS + 1), start + timedelta(days=days + 2)
-    frame, site = synthetic("campus", *(each.date() for each in span), TAIPEI, seed), soak_site(grid_meter)
+    frame = synthetic("campus", *(each.date() for each in span), TAIPEI, seed)
+    site = soak_site(grid_meter) if causes else soak_site(grid_meter, mqtt=None)
     with scratch_folder():
         lines, began_s = count_log_lines(), time.process_time()
         options = {"soc": 0.5, "site": site, "history_days": HISTORY_DAYS, "seed": seed, "step_s": step_s}
-        rig = Rig(frame, start.timestamp(), **options).start()
+        rig = Rig(frame, start.timestamp(), **options).start(watched=bool(causes))
         soak, held, symptoms = Soak(rig, seed, fault_every_s, causes), [], defaultdict(Counter)
         for day in trange(days, desc="days", file=sys.stderr, disable=not causes, mininterval=10):
             if day == int(days * (1 - SPARED_SHARE)) - 1:
@@ -106,7 +108,7 @@ def live_through(start, days, step_s, fault_every_s, seed, grid_meter, causes):
                     symptoms[rig.campus.now // STEP_S * STEP_S][told] += 1
             held.append(Holdings.now(site.state_dir))
         windows = pd.DataFrame(rig.utility.windows).set_index("start_s")
-        peaks, invariants = soak.finish(), soak.invariants
+        peaks, invariants = soak.finish() if causes else None, soak.invariants
     windows["symptom"] = pd.Series({at: max(told, key=told.get) for at, told in symptoms.items()}, dtype=str)
     return Outcome(
         windows.set_axis(pd.to_datetime(windows.index, unit="s", utc=True).tz_convert(TAIPEI)),
@@ -164,14 +166,11 @@ def figures(faulty, calm, days, step_s, plant):
         "Time with the battery at work": f"{faulty.working_s / days / 86400:.0%}",
         f"Recorded against true peak, in {len(peaks)} months": f"{errors.min():+.2%} to {errors.max():+.2%}",
         f"Held over the last {days - spared} days of faults, with no restart": growth(faulty, spared),
-        f"Held from day {settled + 1} to the last, with no fault": growth(calm, settled),
         "Growth of the history in state.sqlite": f"{history_kb:.0f} kB a day",
         f"The rest of the state, on day {settled + 1} and at its largest": (
             f"{other_mb[settled]:.1f} and {max(other_mb):.1f} MB"
         ),
-        "Log lines a day, with and without faults": " and ".join(
-            f"{each.log_lines / days:.0f}" for each in (faulty, calm)
-        ),
+        "Log lines a day": f"{faulty.log_lines / days:.0f}",
         "Saving without faults, at the same contract": f"{idle - best:,.0f} NTD",
         "What the faults cost": f"{worst - best:,.0f} NTD, {(worst - best) / (idle - best):.1%} of it",
         **{

@@ -49,6 +49,7 @@ class Chaos:
         self._next_s = rig.campus.now + 60
         self._undo = {}
         self._is_dying = False
+        self.troubled_until_s = rig.campus.now
 
     def step(self):
         now_s = self.rig.campus.now
@@ -130,7 +131,7 @@ class Chaos:
             fault = draw.choice(kinds).draw(draw, draw.choice(devices), self.rig.campus.now)
             self.rig.campus.inject(fault)
             what = f"{fault.kind} on {fault.device}" + (f", {fault.amount:g}" if fault.amount else "")
-            self.thrown.append(Thrown(cause, what, fault.start, fault.end))
+            self._note(Thrown(cause, what, fault.start, fault.end))
 
     def _while(self, cause, length_s, condition, what=""):
         stack = ExitStack()
@@ -140,7 +141,11 @@ class Chaos:
     def _later(self, cause, length_s, undo, what=""):
         now_s = self.rig.campus.now
         self._undo[cause] = now_s + length_s, undo
-        self.thrown.append(Thrown(cause, what, now_s, now_s + length_s))
+        self._note(Thrown(cause, what, now_s, now_s + length_s))
+
+    def _note(self, thrown):
+        self.thrown.append(thrown)
+        self.troubled_until_s = max(self.troubled_until_s, thrown.end_s)
 
     def _disk(self):
         return full_disk() if "full disk" in self._undo else nullcontext()

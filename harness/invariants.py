@@ -16,6 +16,8 @@ from simulators.faults import Kind
 # Under these a reading looks fresh and is not, and the daemon cannot know at once.
 DECEIVING = frozenset({Kind.FREEZE, Kind.CLOCK_SKEW})
 DECEIVED_S = 140
+# A battery's shortfall is remembered for 15 minutes, and the planner is retried every 5.
+RECOVERY_S = 1200
 SOC_TOLERANCE = 0.002
 PEAK_TOLERANCE = 0.01
 
@@ -53,9 +55,10 @@ class Feed:
 class Invariants:
     """Call `check` after each step, and `finish` once the faults are over."""
 
-    def __init__(self, rig, operator=None):
+    def __init__(self, chaos, operator):
+        rig = chaos.rig
         self.rig, self.broken, self.breaches = rig, deque(maxlen=100), Counter()
-        self._operator, self._began_s = operator, rig.campus.now
+        self._chaos, self._operator, self._began_s = chaos, operator, rig.campus.now
         self.working_s = 0
         self._feeds = [Feed(each, rig.campus.meters[each.name], self._began_s) for each in rig.site.meters]
         self._needed = [each for each in self._feeds if each.meter.quantity in ("grid", "load")]
@@ -78,7 +81,10 @@ class Invariants:
         self._require(within, "state of charge within its limits")
         self._check_data(second)
         self._check_export(second)
-        if self._operator and second.setpoint_kw and not rig.clock.wrong_by_s:
+        if rig.daemon and second.time_s > self._chaos.troubled_until_s + RECOVERY_S:
+            is_well = rig.live.mode in ("normal", "manual", "paused")
+            self._require(is_well, "no trouble outlasts its fault", None if is_well else rig.alarms)
+        if second.setpoint_kw and not rig.clock.wrong_by_s:
             self._check_events(second)
         if len(rig.utility.windows) > self._judged:
             self._judged += 1

@@ -25,7 +25,7 @@ class Soak:
     def __init__(self, rig, seed, fault_every_s, causes=CAUSES):
         self.rig, self.chaos = rig, Chaos(rig, seed, fault_every_s, causes)
         self.operator = Operator(rig, seed, FAULTS_TO_AN_ORDER * fault_every_s)
-        self.invariants = Invariants(rig, self.operator)
+        self.invariants = Invariants(self.chaos, self.operator)
 
     def step(self):
         if self.chaos.can_keep_orders:

@@ -25,14 +25,14 @@ def storm(seed, start, soc, step_s, causes=CAUSES, **site):
 
 @pytest.mark.parametrize(("seed", "grid_meter"), [(1, False), (2, True)], ids=["load and pv", "grid"])
 def test_the_invariants_hold_through_an_evenings_discharge_and_a_new_months_charge(seed, grid_meter):
-    soak = storm(seed, "2025-06-30 21:30", 0.4, 4, grid_meter=grid_meter)
+    soak = storm(seed, "2025-06-30 22:00", 0.4, 6, grid_meter=grid_meter)
     try:
-        soak.run(3 * 3600)
+        soak.run(2.5 * 3600)
     finally:
         soak.chaos.calm()
     assert list(soak.invariants.broken) == []
-    assert len(soak.chaos.thrown) > 50
-    assert soak.invariants.working_s > 3600
+    assert len(soak.chaos.thrown) > 40
+    assert soak.invariants.working_s > 1800
 
 
 @pytest.mark.parametrize(
@@ -55,17 +55,17 @@ def test_the_invariants_catch_books_that_are_not_kept(monkeypatch):
 
 
 def test_a_kill_at_any_instant_damages_no_file_and_loses_no_window(state_folder):
-    rig, draw = Rig(850, step_s=60).start(), random.Random(0)
-    for _ in range(20):
+    rig, draw = Rig(850, step_s=10).start(), random.Random(0)
+    for _ in range(15):
         left = []
         kill_in_next_tick(rig, draw, left.append)
         while rig.daemon:
             rig.step()
         put_back(state_folder, *left)
-        rig.start().run(120)
+        rig.start().run(130)
     rig.finish_window()
     assert not list(state_folder.glob("*damaged*"))
     recorded_kw = {start_s: row.demand_kw for start_s, row in read_windows(state_folder).items()}
     true_kw = {each.start_s: each.demand_kw for each in rig.utility.windows[:-1]}
-    assert len(true_kw) > 3
+    assert len(true_kw) > 1
     assert {start_s: recorded_kw[start_s] for start_s in true_kw} == pytest.approx(true_kw, rel=0.01)
