@@ -7,6 +7,7 @@ from pathlib import Path
 
 from drivers.errors import DriverError
 from ems.control.window import window_start_s
+from ems.daemon.accounts.earlier_months import EarlierMonths
 from ems.daemon.accounts.month_peaks import PeakLedger
 from ems.daemon.planning.history_reader import SPAN_S, SPANS, read_span
 from ems.daemon.planning.prices_and_hints import learn_hints, read_outlook
@@ -25,7 +26,7 @@ from ems.telemetry.modbus import connect_battery
 from ems.telemetry.samples import SOC
 from ems.telemetry.stores import open_history
 
-EVENTS_AHEAD_S = 3 * 86400
+EVENTS_AHEAD_S, MONTH_S = 3 * 86400, 31 * 86400
 
 
 def preview_plan(site: Site, soc: float | None) -> tuple[Plan, float, int]:
@@ -33,7 +34,7 @@ def preview_plan(site: Site, soc: float | None) -> tuple[Plan, float, int]:
     plant, now_s = site.plant(), time.time()
     now, open_s = datetime.fromtimestamp(now_s, UTC), window_start_s(now_s)
     soc = _read_soc(site, now) if soc is None else soc
-    windows, events = _stored(state_folders(site)[0], now_s)
+    windows, events = _stored(state_folders(site)[0], now_s, plant.tariff.ratchet_months)
     ledger, history, count = PeakLedger(plant, now_s, windows, lambda row: None), History(site.zone), 0
     try:
         with closing(open_history(site)) as stored:
@@ -45,20 +46,27 @@ def preview_plan(site: Site, soc: float | None) -> tuple[Plan, float, int]:
                 count += known
                 ledger.fill(reading.windows, now_s)
                 history.record(ledger.believed(reading.windows))
+                if plant.tariff.ratchet_months:
+                    windows = {row.start_s: row for row in ledger.rows_from(reading.windows)} | windows
                 learn_hints(reading.hints, site.outlook_sources.measured, reading.end_s, history)
         prices, hints = read_outlook(site.outlook_sources, ledger.month.month.start, now)
     except DriverError as error:
         raise EmsError(str(error)) from None
     learn_hints(hints, site.outlook_sources.measured, now_s, history)
+
+    def between(start_s: float, end_s: float) -> list[WindowRow]:
+        return [row for row in windows.values() if start_s <= row.start_s < end_s]
+
+    ledger.take_earlier(EarlierMonths.of(plant, ledger.month.month.key, between))
     planner = Planner(plant, history, measure_gap=True)
     recent_kw = float(net_kw.mean()) if len(net_kw) else None
-    return planner.plan(now, soc, recent_kw, ledger.peaks_kw, prices=prices, events=events), soc, count
+    return planner.plan(now, soc, recent_kw, ledger.peaks, prices=prices, events=events), soc, count
 
 
-def _stored(folder: Path, now_s: float) -> tuple[dict[int, WindowRow], list[Event]]:
+def _stored(folder: Path, now_s: float, earlier_months: int) -> tuple[dict[int, WindowRow], list[Event]]:
     windows: dict[int, WindowRow] = {}
     with suppress(EmsError), read_state(folder) as state:  # the daemon may never have run
-        windows = state.recent_windows()
+        windows = {row.start_s: row for row in state.windows(now_s - (earlier_months + 2) * MONTH_S, now_s)}
         scheduled = readable(row.json for row in state.events(now_s, now_s + EVENTS_AHEAD_S))
         return windows, [each.event for each in scheduled if each.event]
     return windows, []
