@@ -48,7 +48,7 @@ class Site(Document):
     demand_window: Literal["fixed", "rolling"] | None = None
     """These two replace the tariff's own."""
     window_offset_s: int = Field(default=0, gt=-STEP_S, lt=STEP_S)
-    """By how much the utility's windows begin after this machine's quarter hours."""
+    """By how much the utility's windows begin after those of this machine's clock."""
     window_pulse: WindowPulse | None = None
     state_directory: LocalPath | None = None
     """In place of $STATE_DIRECTORY."""
@@ -138,6 +138,10 @@ class Site(Document):
         return self.control.max_plausible_kw or 5 * self.size_kw
 
     @property
+    def window_s(self) -> int:
+        return 60 * self.plant().tariff.window_minutes
+
+    @property
     def wiring(self) -> Wiring:
         """What control needs to know of the meters."""
         return Wiring(
@@ -147,7 +151,7 @@ class Site(Document):
             Sun(self.zone, (self.position.latitude, self.position.longitude) if self.position else None),
             self.pv.rating_kw,
             self.wind.rated_kw if self.wind else 0.0,
-            nearest_offset_s(self.window_offset_s),
+            nearest_offset_s(self.window_offset_s, self.window_s) if self.window_offset_s else 0,
         )
 
     @property

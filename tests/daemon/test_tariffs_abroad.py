@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from ems.daemon.history.months import MonthReader
+from ems.daemon.planning import preview
 from ems.tariff import bill
 from harness.rig import Rig
 from harness.sites import TAIPEI, at, loads, plain_site
@@ -107,3 +108,22 @@ def test_the_level_follows_a_contract_that_changes_with_the_month(rig_under):
     assert run_to(rig, "2025-06-30 23:55")[-1].grid_kw == pytest.approx(745, abs=6)
     assert run_to(rig, "2025-07-01 00:16")[-1].grid_kw == pytest.approx(650, abs=6)
     assert rig.view.month.peaks[0].contract_kw == 650
+
+
+@pytest.mark.parametrize(("minutes", "offset_s"), [(5, 120), (30, 600)])
+def test_windows_of_any_length_follow_the_utilitys_offset_and_pulse(rig_under, minutes, offset_s):
+    meter = {"window_offset_s": offset_s, "window_pulse": {"topic": "utility/pulse"}}
+    rig = rig_under(f"window_minutes = {minutes}\n{CONTRACT}", 900, "2025-06-03 10:05", **meter)
+    rig.run(460)
+    assert rig.live.window.start.timestamp() == rig.utility.closed_s
+    assert "window_pulse" not in rig.alarms
+
+
+def test_the_previewed_plan_knows_the_ratchets_floor(rig_under, monkeypatch):
+    tariff = 'demand = [{ name = "all", ratchet = { percent = 80 } }]' + NO_CONTRACT
+    load = loads({"2025-06-30 00:00": 900, "2025-07-01 00:00": 1000})
+    load.loc["2025-06-20 12:00", "load_kw"] = 1150
+    rig = rig_under(tariff, load, "2025-07-01 00:00", history_days=14, contract={"regular_kw": 0})
+    monkeypatch.setattr(preview, "open_history", lambda site: rig.influx)
+    monkeypatch.setattr(preview, "time", rig.clock)
+    assert preview.preview_plan(rig.site, 0.5)[0].level_kw[0] >= 920

@@ -40,8 +40,9 @@ class Inputs:
         self._prompt = set(self._stored_s)
         """Those that InfluxDB has as soon as the meter itself."""
         self._paces: dict[str, Pace] = defaultdict(Pace)
-        has_pulse = WINDOW_PULSE in ports.meters
-        self._windows = WindowClock(ports.history.window_offset_s, self._clock.time()) if has_pulse else None
+        self._windows: WindowClock | None = None
+        if WINDOW_PULSE in ports.meters:
+            self._windows = WindowClock(ports.history.window_offset_s, self._clock.time(), site.window_s)
         self._stamped_s: dict[str, float] = {}
         self._skew_checked_s = -math.inf
         self._lead_s: dict[str, float] = {}
