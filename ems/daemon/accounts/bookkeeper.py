@@ -101,11 +101,16 @@ class Bookkeeper:
         meter.mend_earlier(self.ledger.import_kw)
         return closed
 
-    def advance(self, now: datetime, meter: WindowMeter) -> None:
-        monotonic_s = self._clock.monotonic()
+    def keep_up(self, now_s: float) -> None:
+        """Brings the peaks that a plan starts from up to date."""
         self._recall.advance()
-        self.ledger.follow_the_day(now.timestamp())
+        self.ledger.follow_the_day(now_s)
         self._read_earlier_months()
+
+    def advance(self, now: datetime, meter: WindowMeter) -> None:
+        """Saves what is due."""
+        self.keep_up(now.timestamp())
+        monotonic_s = self._clock.monotonic()
         if monotonic_s - self._saved_s >= SAVE_EVERY_S:
             self._saved_s = monotonic_s
             self._put_open_window(meter)
