@@ -192,7 +192,7 @@ class Controller:
         if in_command and seen.soc is not None and not self.runaway.verdict():
             self.runaway.watch_charge(now_s, seen.soc, self._readings.charge.counted_soc)
             if seen.battery_kw is not None:
-                self._watch_power(seen.battery_kw)
+                self._watch_power(seen.battery_kw, seen.soc)
             elif self.runaway.wants_idle:
                 self.runaway.look_away()
         else:
@@ -203,16 +203,16 @@ class Controller:
         if verdict := self.runaway.verdict():
             faults[Fault.RUNAWAY] = verdict
 
-    def _watch_power(self, battery_kw: float) -> None:
+    def _watch_power(self, battery_kw: float, soc: float) -> None:
         """A slow reading is set against what was asked for when it was taken."""
         seen, now_s, battery = self.snapshot, self._now_s, self._readings.battery
         reading, late_s = battery.channel, seen.lag_s if seen.metered_grid_kw is not None else 0.0
         if reading.is_slow:
             then_s = reading.time_s - reading.span_s
-            self.response.update(then_s, battery.commanded.at(reading.time_s - 0.5), battery_kw, seen.soc)
+            self.response.update(then_s, battery.commanded.at(reading.time_s - 0.5), battery_kw, soc)
             late_s = max(late_s, reading.between_s + reading.span_s)
         else:
-            self.response.update(now_s, self._setpoint_kw, battery_kw, seen.soc)
+            self.response.update(now_s, self._setpoint_kw, battery_kw, soc)
         self.runaway.watch_power(
             now_s, self._setpoint_kw, battery_kw, seen.metered_grid_kw, late_s, seen.metered_battery_kw
         )

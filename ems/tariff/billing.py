@@ -3,28 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
 from ems.tariff.charges import PeaksByMonth
 from ems.tariff.contract import Contract
 from ems.tariff.lines import Charged, charged, metered_peaks_kw, month_lines
+from ems.tariff.spec import TaxedLine
 from ems.tariff.tariff import Tariff
 from ems.tariff.usage import MonthUsage, Usage, measure
 
-LINES = (
-    "basic",
-    "excess",
-    "demand",
-    "energy",
-    "riders",
-    "preference",
-    "power_factor_adjustment",
-    "export_credit",
-    "minimum",
-    "tax",
-)
+LINES: tuple[str, ...] = (*get_args(TaxedLine), "tax")
 
 
 @dataclass(frozen=True)
