@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
 from simulators.battery import Battery
@@ -64,9 +65,9 @@ class RecordedCampus(Campus):
         past = {quantity: values + unknown for quantity, values in super().past(times).items()}
         return past | {"battery": np.full(len(times), np.nan)}
 
-    def _is_known(self, times: Floats) -> Floats:
+    def _is_known(self, times: Floats) -> npt.NDArray[np.bool_]:
         cells = ((times - self.profile.start) // self._cell_s).astype(int)
-        return (cells >= 0) & ~self._is_gap.take(cells, mode="clip")  # type: ignore[no-any-return]
+        return (cells >= 0) & ~self._is_gap.take(cells, mode="clip")
 
     def _run_battery(self, until_s: float) -> float:
         """Second by second until it has answered its setpoint. Returns what it gave, in kW times seconds."""

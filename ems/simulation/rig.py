@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from datetime import datetime, timedelta
 from functools import partial
 from itertools import islice
 from typing import NamedTuple, Self
@@ -114,9 +115,10 @@ class Rig:
         self.campus: Campus = load
         self.battery = load.battery
         self.campus.step_s = self.tick_s = step_s
-        self.utility = UtilityMeter(
-            self.campus, site.window_offset_s, 60 * site.plant().tariff.window_minutes
-        )
+        window_s = 60 * site.plant().tariff.window_minutes
+        # Windows follow the site's clock, which may be half an hour off the hour of UTC.
+        ahead_s = (datetime.fromtimestamp(start, site.zone).utcoffset() or timedelta()).total_seconds()
+        self.utility = UtilityMeter(self.campus, site.window_offset_s - ahead_s % window_s, window_s)
         self.influx = MemoryInflux(site.metering, self.campus, history_days)
         self.device = MemoryBattery(
             self.battery, max(site.modbus.revert_s if site.modbus else 30, step_s + 1)
@@ -210,4 +212,5 @@ class Rig:
 
     @property
     def month_peak_kw(self) -> float:
+        assert self.view.month, "the daemon has not worked out its month"
         return max(peak.grid_kw for peak in self.view.month.peaks)

@@ -114,6 +114,7 @@ class Coordinator:
         if history_is_live and not self._history_is_live:
             self._archive.points_resumed(now_s)
         self._history_is_live = history_is_live
+        self._books.keep_up(now_s)
         self._schedule.advance(now_s)
         self._outlook.advance(ledger.month.month.start, now)
         self._archive.advance(now_s)

@@ -20,11 +20,12 @@ from ems.events import DemandResponse, Event, ExtraLoad, Maintenance, Reserve
 from ems.forecast.history import KEPT_DAYS
 from ems.plant import Plant
 from ems.progress import Progress, quietly
+from ems.report.wording import Caveat
 from ems.simulation.batteries import simulated_battery
 from ems.simulation.rig import Rig
 from ems.simulation.strides import QUIET_S, Strides
 from ems.site import Site
-from ems.site.outlook_sources import OutlookSources, Recorded
+from ems.studies.backtest.staged_site import staged_site
 from ems.studies.backtest.study import rounded
 from ems.studies.load import Load
 from ems.studies.pieces import starting_soc
@@ -51,75 +52,36 @@ def run_daemon(
     """The trace, and notes on how it was made. Of `site`, only its [control] and [pv] tables are used."""
     load.check_long_enough_to_plan()
     plant = replace(plant, tariff=plant.tariff.afresh_from(load.start))
-    start_s, end_s = load.start.timestamp(), load.end.timestamp()
+    start_s = load.start.timestamp()
+    history_days = min(math.ceil((load.start - load.frame.index[0]) / timedelta(days=1)), KEPT_DAYS)
     with tempfile.TemporaryDirectory(prefix="ems-backtest-") as folder, _no_log():
-        staged = _staged_site(load, plant, site, Path(folder))
+        staged = staged_site(load, plant, site, Path(folder))
         battery = simulated_battery(staged, starting_soc(plant.battery))
         campus = RecordedCampus(_as_metered(load.frame), start_s, battery, NOISE, METER_DELAY_S)
-        history_days = min(math.ceil((load.start - load.frame.index[0]) / timedelta(days=1)), KEPT_DAYS)
-        rig = Rig(staged, campus, start_s, history_days=history_days, step_s=longest_tick_s).start(
-            watched=False
-        )
-        assert rig.daemon is not None
-        strides = Strides(plant, staged.size_kw, longest_tick_s)
-        operator, alarms_s, stride_s = _Operator(rig.daemon, load.events, plant), Counter[str](), 1
-        try:
-            while campus.now < end_s:
-                operator.announce(campus.now)
-                rig.stride(int(min(stride_s, end_s - campus.now)))
-                for alarm in rig.view.alarms:
-                    alarms_s[alarm.name] += stride_s
-                stride_s = strides.after(rig.live)
-                progress((campus.now - start_s) / (end_s - start_s))
-        finally:
-            rig.daemon.stop()
+        rig = Rig(staged, campus, start_s, history_days=history_days, step_s=longest_tick_s)
+        alarms_s = _run(rig, load, Strides(plant, staged.size_kw, longest_tick_s), progress)
     net_kw = load.studied(load.net_kw)
     trace = pd.DataFrame(campus.battery_rows, net_kw.index, ["battery_kw", "soc"])
     return rounded(trace.assign(net_kw=net_kw, grid_kw=net_kw - trace["battery_kw"])), _notes(alarms_s)
 
 
-class _StagedSite(Site):
-    """Flags may have changed the plant in ways that a site file cannot say."""
-
-    _plant: Plant
-    _recorded: Recorded | None
-
-    def plant(self) -> Plant:
-        return self._plant
-
-    @property
-    def outlook_sources(self) -> OutlookSources:
-        return replace(super().outlook_sources, recorded=self._recorded)
-
-
-def _staged_site(load: Load, plant: Plant, site: Site | None, folder: Path) -> Site:
-    """Built afresh, so that none of the real site's addresses, recipients or folders can come along."""
-    nowhere = {"host": "simulated.invalid"}
-    control = site.control.model_dump() if site else {}
-    staged = _StagedSite.model_validate(
-        {
-            "version": 1,
-            "zone": plant.zone,
-            "tariff": plant.tariff.name,
-            "state_directory": str(folder),
-            "control": control | {"max_plausible_kw": 1e9},
-            "meters": [{"name": role, "role": role, "modbus": nowhere} for role in ("load", "pv")],
-            "modbus": nowhere,
-        }
-    )
-    tables = {"contract": plant.contract, "battery": plant.battery, "grid": plant.grid}
-    staged = staged.model_copy(update=tables | ({"pv": site.pv} if site else {}))
-    staged._plant, staged._recorded = plant, _recorded(load)
-    return staged
-
-
-def _recorded(load: Load) -> Recorded | None:
-    if (hints := load.hints) is None:
-        return None if load.prices is None else Recorded(load.prices, {}, are_measured=False)
-    if not load.hints_are_forecast:  # a measurement is dated when its row has ended
-        hints = hints.set_axis(hints.index + hints.index.to_series().diff().min())
-    named = {str(name): hint for name, hint in hints.items()}
-    return Recorded(load.prices, named, are_measured=not load.hints_are_forecast)
+def _run(rig: Rig, load: Load, strides: Strides, progress: Progress) -> Counter[str]:
+    """Returns for how many seconds each alarm stood."""
+    daemon, campus = rig.start(watched=False).daemon, rig.campus
+    assert daemon is not None
+    start_s, end_s, stride_s = campus.now, load.end.timestamp(), 1
+    operator, alarms_s = _Operator(daemon, load.events, rig.site.plant()), Counter[str]()
+    try:
+        while campus.now < end_s:
+            operator.announce(campus.now)
+            rig.stride(int(min(stride_s, end_s - campus.now)))
+            for alarm in rig.view.alarms:
+                alarms_s[alarm.name] += stride_s
+            stride_s = strides.after(rig.live)
+            progress((campus.now - start_s) / (end_s - start_s))
+    finally:
+        daemon.stop()
+    return alarms_s
 
 
 def _as_metered(frame: pd.DataFrame) -> pd.DataFrame:
@@ -174,4 +136,4 @@ def _notes(alarms_s: Counter[str]) -> list[str]:
         for name, seconds in alarms_s.most_common()
         if name not in WARNINGS
     ]
-    return [*notes, f"The daemon raised alarms: {', '.join(raised)}."] if raised else notes
+    return [*notes, Caveat(f"The daemon raised alarms: {', '.join(raised)}.")] if raised else notes

@@ -112,3 +112,14 @@ def test_a_hint_is_known_afterwards_unless_it_is_a_forecast(monkeypatch, are_for
     known = (history.hints if are_forecast else history.measured)["heat"].day(NOON.toordinal())
     assert not (history.measured if are_forecast else history.hints)
     assert np.nanmax(known) == (23.75 if are_forecast else 12)
+
+
+def test_a_daily_demand_charge_starts_afresh_at_midnight(tmp_path):
+    (path := tmp_path / "daily.toml").write_text(
+        'currency = "EUR"\ndemand = [{ name = "all", per = "day", minimum_kw = 600 }]\n'
+        "[[rates]]\nbuy_per_kwh = 0.1\ndemand_per_kw = { all = 1 }\n"
+    )
+    plant = replace(PLANT, tariff=load_tariff(str(path)), contract=Contract())
+    load = afternoon([800] * 50).between(NOON + 11.5 * HOUR, None)
+    trace, _ = run_daemon(replace(load, events=(Maintenance(load.start, load.start + HOUR / 4),)), plant)
+    assert list(trace["grid_kw"]) == pytest.approx([800, 800, 600, 600], abs=3)
