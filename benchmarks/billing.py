@@ -16,6 +16,7 @@ from ems.studies.contract.cheapest import best_contract, highest_kw, totals
 from ems.studies.foresight import foresight
 from ems.tariff import Contract, bill, load_tariff, shipped_tariffs
 from ems.tariff.usage import measure
+from harness.data import DATA
 
 REFERENCE = {  # contract and bill without a battery, then at the bound
     "turin": (892, 12_752_941, 678, 11_914_150),
@@ -45,6 +46,12 @@ def speeds(year_kw: pd.Series) -> Iterator[Row]:
         yield f"Bill a 15-minute year, {name}", f"{year_ms:.1f} ms", "under 20 ms"
         choice_ms = median_ms(lambda tariff=tariff: best_contract(measure(year_kw, tariff), tariff))
         yield f"Best contract without a battery, {name}", f"{choice_ms:.0f} ms", "under 200 ms"
+
+    abroad_ms = max(
+        median_ms(partial(bill, year_kw, load_tariff(path), Contract()))
+        for path in (DATA / "urdb").glob("*.json")
+    )
+    yield "Bill a 15-minute year, the slowest record from abroad", f"{abroad_ms:.1f} ms", "under 20 ms"
 
     times = pd.date_range(year_kw.index[0], periods=10 * len(year_kw), freq="15min")
     decade_kw = pd.Series(np.tile(year_kw.to_numpy(), 10), times)

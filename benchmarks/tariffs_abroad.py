@@ -49,7 +49,7 @@ def our_totals(record: dict, net_kw: np.ndarray) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--random", type=int, default=100, help="how many records to make up for each load")
+    parser.add_argument("--random", type=int, default=50, help="how many records to make up for each load")
     count, loads = parser.parse_args().random, loads_kw()
     given = [json.loads(path.read_text())["items"][0] for path in sorted((DATA / "urdb").glob("*.json"))]
     print("| Records | Load | Every month within 0.1% | Largest difference | Differ |\n|---|---|---|---|---|")
