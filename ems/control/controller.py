@@ -98,7 +98,9 @@ class Controller:
             return None
         pv_kw = math.nan if seen.load_kw is None or seen.unmetered_kw else seen.load_kw - seen.net_kw
         powers = Powers(seen.grid_kw, seen.net_kw, pv_kw, seen.unmetered_kw)
-        closed = self.meter.add(now_s - self.window_offset_s, powers, gap_s)
+        closed = self.meter.add(
+            now_s - self.window_offset_s, powers, gap_s, max(self._hold_s, self._ticks.usual_s)
+        )
         self.meter.revise(seen.overdue_kws, seen.overdue_s)
         return closed
 

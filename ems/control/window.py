@@ -64,6 +64,8 @@ class Tally:
     carried_measured_kws: float = 0.0
     """Added to the two sums of import, these give the open demand window's."""
     unmetered_kws: float = 0.0
+    """By how much the import may be too high."""
+    last_battery_kw: float = 0.0
 
     def add(self, seconds: float, powers: Powers, measured_s: float) -> None:
         self.elapsed_s += seconds
@@ -72,6 +74,7 @@ class Tally:
         self.import_kws += import_kw * seconds
         self.measured_import_kws += least_kw * measured_s
         self.unmetered_kws += (import_kw - least_kw) * seconds
+        self.last_battery_kw = powers.net_kw - powers.grid_kw
         self.grid_kws += powers.grid_kw * seconds
         self.net_kws += powers.net_kw * seconds
         self.pv_kws += powers.pv_kw * seconds
@@ -179,8 +182,11 @@ class WindowMeter:
         if count and len(known_kw := [kw for kw in imports_kw if kw is not None]) == count:
             tally.carried_kws = tally.carried_measured_kws = sum(known_kw) * STEP_S
 
-    def add(self, now_s: float, powers: Powers, gap_s: float = GAP_S) -> Metered | None:
-        """Counts the time since the last reading. Returns the window that this closed, if any."""
+    def add(self, now_s: float, powers: Powers, gap_s: float = GAP_S, hold_s: float = 0) -> Metered | None:
+        """Counts the time since the last reading. Returns the window that this closed, if any.
+
+        `hold_s` is how long the battery may have kept the setpoint of a daemon that was killed.
+        """
         start_s = window_start_s(now_s)
         clock_went_back = now_s < self.tally.start_s + self.tally.elapsed_s - GAP_S
         if clock_went_back or start_s - self.tally.start_s not in (0, STEP_S):
@@ -190,6 +196,9 @@ class WindowMeter:
         from_s = self.tally.start_s + self.tally.elapsed_s
         measured = now_s - from_s <= gap_s
         last, self._last = self._last, powers
+        if not last and not measured:
+            held_s = min(hold_s, now_s - from_s, self.step_left_s)
+            self.tally.unmetered_kws += max(self.tally.last_battery_kw, 0) * held_s
         blind = list(self._blind)
         self._blind.clear()
         is_watched = blind and blind[0].time_s - from_s <= gap_s
