@@ -109,7 +109,6 @@ class Bookkeeper:
 
     def advance(self, now: datetime, meter: WindowMeter) -> None:
         """Saves what is due."""
-        self.keep_up(now.timestamp())
         monotonic_s = self._clock.monotonic()
         if monotonic_s - self._saved_s >= SAVE_EVERY_S:
             self._saved_s = monotonic_s
