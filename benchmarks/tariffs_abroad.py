@@ -31,20 +31,18 @@ def loads_kw() -> dict[str, np.ndarray]:
     }
 
 
-def our_totals(record: dict, net_kw: np.ndarray) -> np.ndarray:
-    """Less any daily fixed charge, which SAM is not given."""
+def our_totals(record: dict, net_kw: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Less any daily fixed charge, which SAM is not given; and whether a month ends with spare kWh."""
     steps = max(int(record.get("demandwindow", 15)) // 15, 1)
     means_kw = pd.Series(net_kw.reshape(-1, steps).mean(axis=1), YEAR[::steps])
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "record.json")).write_text(json.dumps(record))
         # SAM's window is its time step, so it nets within a window: an exporter is given the same means.
-        months = bill(
-            means_kw if net_kw.min() < 0 else pd.Series(net_kw, YEAR), load_tariff(path), Contract()
-        ).months
+        grid_kw, tariff = means_kw if net_kw.min() < 0 else pd.Series(net_kw, YEAR), load_tariff(path)
+    months = bill(grid_kw, tariff, Contract()).months
     per_day = record["fixedchargefirstmeter"] if record.get("fixedchargeunits") == "$/day" else 0
-    return np.array(
-        [each.total - per_day * (each.usage.month.end - each.usage.month.start).days for each in months]
-    )
+    totals = [each.total - per_day * (each.usage.month.end - each.usage.month.start).days for each in months]
+    return np.array(totals), tariff.spec.nets_kwh and any(each.usage.credit_left for each in months)
 
 
 def main() -> None:
@@ -52,7 +50,8 @@ def main() -> None:
     parser.add_argument("--random", type=int, default=50, help="how many records to make up for each load")
     count, loads = parser.parse_args().random, loads_kw()
     given = [json.loads(path.read_text())["items"][0] for path in sorted((DATA / "urdb").glob("*.json"))]
-    print("| Records | Load | Every month within 0.1% | Largest difference | Differ |\n|---|---|---|---|---|")
+    print("| Records | Load | Within 0.1% | Largest difference | Of the rest, carry kWh over | SAM refuses |")
+    print("|---|---|---|---|---|---|")
     for index, name in enumerate(loads):
         made_up = [random_record(index * count + each) for each in range(count)]
         for kind, records in (("given", given), ("random", made_up)):
@@ -61,13 +60,17 @@ def main() -> None:
                 loads_kw={name: loads[name].tolist()},
                 cases=[(record, name) for record in records],
             )
-            ours = np.array([our_totals(record, loads[name]) for record in records])
-            gaps = (np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1)).max(axis=1)
-            differing = ", ".join(
-                each["name"][:20] for each, gap in zip(records, gaps, strict=True) if gap > TOLERANCE
+            gaps, carried = [], 0
+            for record, totals in zip(records, theirs, strict=True):
+                if totals:
+                    ours, carries_kwh = our_totals(record, loads[name])
+                    gaps.append((np.abs(ours - totals) / np.maximum(np.abs(totals), 1)).max())
+                    carried += gaps[-1] > TOLERANCE and carries_kwh
+            agree = f"{sum(gap <= TOLERANCE for gap in gaps)} of {len(gaps)}"
+            print(
+                f"| {kind} | {name} | {agree} | {max(gaps):.4%} | {carried} | {theirs.count(None)} |",
+                flush=True,
             )
-            agree = f"{(gaps <= TOLERANCE).sum()} of {len(gaps)}"
-            print(f"| {kind} | {name} | {agree} | {gaps.max():.5%} | {differing} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,10 @@ def rates_of(record):
 
 
 def bills(loads_kw, cases):
-    """Twelve totals for each pair of a record and a load's name. A load is a year that starts on a Monday."""
+    """Twelve totals for each pair of a record and a load's name, or None where SAM gives up.
+
+    A load is a year that starts on a Monday.
+    """
     totals = []
     for record, name in cases:
         steps = max(int(record.get("demandwindow", 15)) // 15, 1)
@@ -37,6 +40,10 @@ def bills(loads_kw, cases):
         model.SystemOutput.assign({"gen": [max(-kw, 0) for kw in net_kw], "degradation": [0]})
         model.Load.load = [max(kw, 0) for kw in net_kw]
         model.ElectricityRates.assign({"rate_escalation": [0], **rates_of(record)})
-        model.execute()
-        totals.append(model.Outputs.year1_monthly_utility_bill_w_sys)
+        try:
+            model.execute()
+        except Exception:  # SAM raises nothing narrower
+            totals.append(None)
+        else:
+            totals.append(model.Outputs.year1_monthly_utility_bill_w_sys)
     return totals
