@@ -63,7 +63,7 @@ class Invariants:
         self._feeds = [Feed(each, rig.campus.meters[each.name], self._began_s) for each in rig.site.meters]
         self._needed = [each for each in self._feeds if each.meter.quantity in ("grid", "load")]
         self._deceived_s = self._commanded_s = self._began_s
-        self._judged = 0
+        self._judged, self._is_alive = 0, True
         self._peaks_kw = Counter()
         self._history_kw = {}
         for start_s in np.arange(rig.influx.first_s, rig.campus.now, STEP_S):
@@ -114,8 +114,10 @@ class Invariants:
             feed.listen(now_s, rig.influx.is_down)
             if feed.deceives:
                 self._deceived_s = now_s
-        if second.setpoint_kw:
+        was_alive, self._is_alive = self._is_alive, bool(rig.daemon)
+        if second.setpoint_kw or (was_alive and not rig.daemon):  # its last tick may have sent one
             self._commanded_s = now_s
+        if second.setpoint_kw:
             limit_s = rig.site.control.stale_after_s + rig.tick_s
             are_fresh = (now_s - each.heard_s <= limit_s + each.patience_s for each in self._needed)
             enough = all if rig.site.has_grid_meter else any
