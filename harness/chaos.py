@@ -175,18 +175,26 @@ def throwing_planner():
 
 
 class Operator:
-    """Gives overrides and events at random. They are no faults: the same seed gives a calm run the same."""
+    """Gives overrides and events at random. They are no faults: the same seed gives a calm run the same.
+
+    They fall in the evening and the night, since a peak that they set would hide those that faults set.
+    """
 
     def __init__(self, rig, seed, every_s):
         self.rig, self.orders, self.events, self.override_ends_s = rig, 0, [], -math.inf
         self._random, self._every_s = random.Random(seed), every_s
-        self._next_s = rig.campus.now + self._random.expovariate(1 / every_s)
+        self._next_s = self._after(rig.campus.now)
 
     def step(self):
         if self.rig.campus.now >= self._next_s:
             self._random.choice((self._override, self._schedule))()
             self.orders += 1
-            self._next_s += self._random.expovariate(1 / self._every_s)
+            self._next_s = self._after(self._next_s)
+
+    def _after(self, time_s):
+        time_s += self._random.expovariate(1 / self._every_s)
+        hour = datetime.fromtimestamp(time_s, self.rig.site.zone).hour
+        return time_s + 3600 * (17 - hour) * (hour < 17)
 
     def _override(self):
         """Never to charge: an operator may set a peak that way, and the invariants would blame the daemon."""
@@ -195,7 +203,7 @@ class Operator:
         self.override_ends_s = self.rig.campus.now + duration_s
 
     def _schedule(self):
-        draw, span_s = self._random, min(self._every_s, 4 * 3600)
+        draw, span_s = self._random, min(self._every_s, 2 * 3600)
         start_s = int(self._next_s + draw.uniform(0, 2 * span_s))
         start, end = (
             datetime.fromtimestamp(each, UTC).isoformat()
