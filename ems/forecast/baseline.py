@@ -19,16 +19,38 @@ Recollection = tuple[Floats, Floats]
 """By day ahead: profiles of the quantity, the usual one first; and each hint's means for the first two."""
 
 
+class Memory:
+    """Keeps what was recalled for each day, so that a new day costs little."""
+
+    def __init__(self, recall: Callable[[Days, int], Recollection]) -> None:
+        self._recall, self._end = recall, 0
+        self._kept: list[Floats] = []
+
+    def of(self, days: Days) -> list[Floats]:
+        """A recollection with the day as the last axis but one."""
+        count = len(days.load_kw)
+        known = self._end - days.first
+        rows = range(known if self._kept and 0 < known <= self._kept[0].shape[-2] else 0, count)
+        parts = [
+            np.stack(each, axis=-2) for each in zip(*(self._recall(days, row) for row in rows), strict=True)
+        ]
+        if rows.start:
+            parts = [
+                np.concatenate(pair, axis=-2)[..., -count:, :] for pair in zip(self._kept, parts, strict=True)
+            ]
+        self._kept, self._end = parts, days.first + count
+        return parts
+
+
 class Baselines:
-    """Keeps what it recalled for each day, so that a new day costs little. Valid until history is revised."""
+    """Valid for one day after another, until history is revised."""
 
     def __init__(self) -> None:
-        self._load: dict[int, Recollection] = {}
-        self._pv: dict[int, Recollection] = {}
+        self._load, self._pv = Memory(_recall_load), Memory(_recall_pv)
 
     def load_kw(self, days: Days) -> tuple[Floats, Floats]:
         """By day, the load expected over it and the next days; and its usual load as each kind of day."""
-        profiles, usual_hints = _recalled(self._load, days, _recall_load)
+        profiles, usual_hints = self._load.of(days)
         is_seen = np.isfinite(days.load_kw).any(axis=1)
         parts = []
         for ahead in range(days.days_ahead):
@@ -57,7 +79,7 @@ class Baselines:
         """By day, the generation expected over it and the following days."""
         if not zero_where_unknown(days.pv_kw).any():
             return np.zeros((len(days.pv_kw), days.days_ahead * STEPS_PER_DAY))
-        profiles, usual_hints = _recalled(self._pv, days, _recall_pv)
+        profiles, usual_hints = self._pv.of(days)
         parts = []
         for ahead, (usual, latest) in enumerate(profiles):
             hints = days.hints[ahead, :, ahead : ahead + len(usual)]
@@ -82,20 +104,6 @@ def _recall_pv(days: Days, row: int) -> Recollection:
     weights = [0.5 ** ((row - earlier) / half_life_days) for half_life_days in (7, 1)]
     pv_kw = days.pv_kw[earlier] * days.sun_ratio(row, earlier)
     return _means(np.array([weights] * days.days_ahead), pv_kw, days.hints[:, :, earlier])
-
-
-def _recalled(
-    kept: dict[int, Recollection], days: Days, recall: Callable[[Days, int], Recollection]
-) -> Recollection:
-    """With the day as the last axis but one."""
-    for day in [day for day in kept if day < days.first]:
-        del kept[day]
-    span = range(days.first, days.first + len(days.load_kw))
-    for row, day in enumerate(span):
-        if day not in kept:
-            kept[day] = recall(days, row)
-    profiles, hints = (np.moveaxis([kept[day][part] for day in span], 0, -2) for part in (0, 1))
-    return profiles, hints
 
 
 def _means(weights: Floats, values: Floats, hints: Floats) -> Recollection:

@@ -22,10 +22,11 @@ from ems.planner.orders import bearing_on
 from ems.planner.rehearsal import searched
 from ems.planner.rest_of_month import RestOfMonth
 from ems.planner.risk import choose_stance
-from ems.planner.stance import Stance, plain_stance
+from ems.planner.stance import plain_stance
 from ems.planner.steering import Course, state_problem
 from ems.plant import Plant
 from ems.search import MINIMISERS
+from ems.steps import STEP_S
 from ems.tariff.peak_book import Peaks
 
 
@@ -49,8 +50,8 @@ class Planner:
         self._exact = Exact()
         self._measures_gap = measure_gap and self._name != "lp"
         self._level_costs: LevelCosts | None = None
-        self._stance: Stance | None = None
-        self._course: Course | None = None
+        self._decision: Decision | None = None
+        self._given: object = None
         self._accounts: list[Account] = []
         self._accounts_key: object = None
         self._calls: dict[tuple[Event, int, int], Event] = {}
@@ -81,23 +82,18 @@ class Planner:
         prices: pd.DataFrame | None = None,
         events: Sequence[Event] = (),
     ) -> Intent:
-        """The plan's first step, without the work that only its later steps need."""
-        horizon, battery = self._horizon(now, prices, events), self._plant.battery
-        stance, course = self._stance, self._course
-        if stance and course and net_kw is not None and not course.is_outdated(horizon, battery, soc):
-            accounts = self._accounts_for(horizon, peaks_kw, self._level_costs_for(now).rest)
-            needs_reserve = stance.is_exposed and course.sells(horizon)
-            if not needs_reserve and stance.can_stand(
-                horizon, net_kw, accounts, course.is_settled(horizon, soc)
-            ):
-                decision = Decision(
-                    self._plant.grid, horizon, stance.advanced_to(horizon), course, self._name
-                )
-                return decision.intent(net_kw)
+        """The plan's first step. Most windows bring no news, and then the last decision stands."""
+        given = self._history.place(now)[0], self._history.revision, Peaks.of(peaks_kw), id(prices)
+        if (decision := self._decision) and net_kw is not None and given == self._given:
+            passed = int(now.timestamp() // STEP_S) - decision.horizon.first_step
+            is_ordered = decision.horizon.orders or (events and bearing_on(events, now, self._horizons.steps))
+            if not is_ordered and decision.stands(passed, soc, net_kw):
+                return decision.intent(net_kw, passed)
+        horizon = self._horizon(now, prices, events)
         forecast = self._forecast(now, net_kw, horizon)
-        return self._decide(now, soc, peaks_kw, battery, horizon, forecast).intent(
-            forecast.quantile_kw(0.5)[0]
-        )
+        decision = self._decide(now, soc, peaks_kw, self._plant.battery, horizon, forecast)
+        self._given = given
+        return decision.intent(forecast.quantile_kw(0.5)[0])
 
     def event_costs(
         self,
@@ -138,7 +134,8 @@ class Planner:
         horizon: Horizon,
         forecast: Forecast,
     ) -> Decision:
-        grid, course, level_costs = self._plant.grid, self._course, self._level_costs_for(now)
+        grid, level_costs = self._plant.grid, self._level_costs_for(now)
+        course = self._decision.course if self._decision else None
         if horizon.orders:
             # The plan goes on from where an override will leave the battery.
             absorbed_kw = forecast.quantile_kw(0.5) + grid.export_limit_kw
@@ -150,20 +147,20 @@ class Planner:
             stance = choose_stance(battery, soc, forecast, horizon, accounts, level_costs)
 
         cost = gap = None
-        if course is None or course.is_outdated(horizon, battery, soc):
+        if course is None or not course.serves(horizon, battery, soc):
             problem = state_problem(battery, grid, soc, horizon, forecast, accounts, stance)
             # The searches know nothing of a call's terms.
             dispatcher = self._exact if problem.call and self._name != "rule" else self._dispatcher
             path = dispatcher.dispatch(problem, horizon.first_step - course.first_step if course else 0)
-            course = self._course = Course.of(problem, path, horizon)
+            course = Course.of(problem, path, horizon)
             cost = float(problem.cost(path))
             if self._measures_gap:
                 gap = cost - float(problem.cost(self._exact.dispatch(problem)))
         if self._search:
             seed = self._plant.planning.seed
             stance = searched(stance, battery, soc, horizon, course.ahead_soc(horizon), self._search, seed)
-        self._stance = stance
-        return Decision(grid, horizon, stance, course, self._name, cost, gap)
+        self._decision, self._given = Decision(grid, horizon, stance, course, self._name, cost, gap), None
+        return self._decision
 
     def _forecast(self, now: datetime, net_kw: float | None, horizon: Horizon) -> Forecast:
         if not horizon.orders or not horizon.orders.extra_kw.any():

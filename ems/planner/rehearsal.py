@@ -70,7 +70,10 @@ class Rehearsal:
         return np.minimum((1 + (MOST_MARGIN - 1) * (1 + points[:, 1:2]) / 2) * needed, self._usable)
 
     def cost(self, points: Floats) -> Floats:
-        """The expected excess charge and energy."""
+        return self.bills(points).mean(axis=1)
+
+    def bills(self, points: Floats) -> Floats:
+        """By point and path, the excess charge and the energy."""
         battery, paths = self._battery, self._load_kw.shape[1]
         first_kw = self.level_kw(points)[:, None]
         level_kw, power_kw = np.tile(first_kw, paths), self._choice.unshaved_kw - first_kw
@@ -90,8 +93,7 @@ class Rehearsal:
             power_kw = np.maximum(np.minimum(spare * out_kw, spare * in_kw), load_kw - held_kw)
             store = store - np.maximum(power_kw / out_kw, power_kw / in_kw)
             earned += self._price[step + 1] * power_kw
-        costs = self._exposure.cost.at(level_kw) - earned - self._left_value * store
-        return costs.mean(axis=1)
+        return self._exposure.cost.at(level_kw) - earned - self._left_value * store
 
 
 def searched(
@@ -103,7 +105,7 @@ def searched(
     search: Minimiser,
     seed: int,
 ) -> Stance:
-    """The stance after the search, where the level is at stake; otherwise as it was."""
+    """The stance after the search, where the level is at stake and the gain is clear; otherwise as it was."""
     exposure = stance.exposure
     if exposure is None or exposure.choice is None or horizon.orders:
         return stance
@@ -113,6 +115,10 @@ def searched(
     best = search(
         rehearsal.cost, -np.ones(3), np.ones(3), BUDGET, seed + horizon.first_step, _LEVEL_STARTS
     ).x[None]
+    in_hand, found = rehearsal.bills(np.vstack([0 * best, best]))
+    # A gain within the error of a mean over so few paths is chance, and acting on it was found to lose.
+    if (in_hand - found).mean() <= in_hand.std() / np.sqrt(len(in_hand)):
+        return stance
     # The scan credits later plans with too much knowledge and the rehearsal with too little, so they meet.
     level_now_kw = stance.level_now_kw + float(rehearsal.level_kw(best)[0] - exposure.choice.scanned_kw) / 2
     reserve_soc = stance.reserve_soc.copy()

@@ -47,7 +47,7 @@ def choose_stance(
     exposures = list(_exposures(battery, soc, over_kw, horizon, accounts, paid_over_kw, level_costs))
     expects_kw = forecast.quantile_kw(1)[:CALM_STEPS]
     if not exposures:
-        return replace(plain, expects_kw=expects_kw)
+        return replace(plain, expects_kw=expects_kw.tolist())
 
     median_kw, choice = forecast.quantile_kw(0.5), None
     level_now_kw, limit_now_kw = plain.level_now_kw, float(limit_kw[peak[0]])
@@ -83,20 +83,18 @@ def choose_stance(
     fading = np.maximum(1 - np.arange(len(peak)) / MARGIN_FADES_STEPS, 0)
     reserve_soc = reserve_soc + (stores[costs.argmin()] - reserve_soc[0]) * fading
     reserve_soc = np.minimum(np.maximum(reserve_soc, battery.soc_min), battery.soc_max)
-    chosen_for = replace(current, choice=choice) if choice and current is exposures[0] else None
     # While some path would take the level higher, each window above it is decided afresh.
     if any(each.holdable_kw.max() > each.needs.rises_kw[0] + 1e-3 for each in exposures):
         expects_kw = np.minimum(forecast.quantile_kw(0.9), plain.paid_kw[peak])[:CALM_STEPS]
-    return Stance(
-        horizon.first_step,
-        plain.paid_kw,
-        level_now_kw,
-        level_kw,
-        likely_peak_kw,
-        reserve_soc,
-        chosen_for,
-        True,
-        expects_kw,
+    return replace(
+        plain,
+        level_now_kw=level_now_kw,
+        level_kw=level_kw,
+        likely_peak_kw=likely_peak_kw,
+        reserve_soc=reserve_soc,
+        exposure=replace(current, choice=choice) if choice and current is exposures[0] else None,
+        is_exposed=True,
+        expects_kw=expects_kw.tolist(),
     )
 
 

@@ -1,7 +1,8 @@
 """What the risk layer weighs and decides: the levels to defend and the energy to hold back."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,7 +51,6 @@ class Exposure:
 
 @dataclass(frozen=True)
 class Stance:
-    first_step: int
     paid_kw: Floats
     """The import that adds nothing to the bill, by peak, as `Horizon.peak_of_step` numbers them."""
     level_now_kw: float
@@ -65,40 +65,12 @@ class Stance:
 
     is_exposed: bool = False
     """Whether any path passes what is paid for."""
-    expects_kw: Floats | None = None
+    expects_kw: Sequence[float] = ()
     """For the next steps, the highest load that would be no news."""
-
-    def can_stand(self, horizon: Horizon, net_kw: float, accounts: list[Account], is_settled: bool) -> bool:
-        """Whether deciding again would change nothing that matters. A settled course ignores the reserve."""
-        if horizon.orders or self.paid_kw.tobytes() != _paid_kw(accounts).tobytes():
-            return False
-        if is_settled and net_kw <= self.paid_kw[horizon.peak_of_step[0]]:
-            return True
-        passed = horizon.first_step - self.first_step
-        return (
-            self.expects_kw is not None
-            and 0 <= passed < len(self.expects_kw)
-            and net_kw <= self.expects_kw[passed]
-        )
-
-    def advanced_to(self, horizon: Horizon) -> Self:
-        passed, reserve_soc = horizon.first_step - self.first_step, self.reserve_soc
-        return replace(
-            self,
-            first_step=horizon.first_step,
-            level_now_kw=float(self.paid_kw[horizon.peak_of_step[0]]),
-            reserve_soc=np.concatenate([reserve_soc[passed:], reserve_soc[-1:].repeat(passed)]),
-            exposure=None,
-            expects_kw=None,
-        )
 
 
 def plain_stance(battery: Battery, horizon: Horizon, accounts: list[Account]) -> Stance:
     """Hold what is paid for, and keep nothing back."""
-    paid_kw, peak = _paid_kw(accounts), horizon.peak_of_step
+    paid_kw, peak = np.concatenate([account.paid_kw for account in accounts]), horizon.peak_of_step
     no_reserve = np.full(len(peak), battery.soc_min)
-    return Stance(horizon.first_step, paid_kw, float(paid_kw[peak[0]]), paid_kw, paid_kw, no_reserve)
-
-
-def _paid_kw(accounts: list[Account]) -> Floats:
-    return np.concatenate([account.paid_kw for account in accounts])
+    return Stance(paid_kw, float(paid_kw[peak[0]]), paid_kw, paid_kw, no_reserve)

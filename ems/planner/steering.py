@@ -20,7 +20,7 @@ from ems.plant import Grid
 from ems.steps import STEP_H, STEPS_PER_HOUR
 
 SURPRISE_SOC, WAITING_SURPRISE_SOC = 0.04, 0.2
-QUIET_AHEAD_STEPS, QUIET_FOR_STEPS = 2 * STEPS_PER_HOUR, 4 * STEPS_PER_HOUR
+QUIET_AHEAD_STEPS, QUIET_FOR_STEPS = 2 * STEPS_PER_HOUR, 6 * STEPS_PER_HOUR
 HOLDING_VALUE_SHARE = 0.0005  # of the mean price, for each hour that a kWh stays in store
 
 
@@ -90,6 +90,7 @@ class Course:
     followed_kw: Floats
     floor_soc: Floats
     """What the reserves ask for, with the charging that must come before them."""
+    is_cheap: Bools
     events: tuple[Event, ...]
     quiet_steps: int
     """For this long it only waits, holds the level, or fills as fast as it may on cheap energy."""
@@ -115,37 +116,40 @@ class Course:
             follows=fills | empties | balances,
             followed_kw=np.where(fills, problem.charge_level_kw, -problem.grid.export_limit_kw * empties),
             floor_soc=problem.soc_floor,
+            is_cheap=horizon.is_cheap,
             events=horizon.events,
             quiet_steps=int(np.append(is_quiet & (problem.net_kw > 0), False).argmin()),
         )
 
-    def preferred_kw(self, steps: Ints, net_kw: Floats) -> Floats:
+    def preferred_kw(self, steps: Ints | int, net_kw: Floats | float) -> Floats:
         """The power for some of the course's steps, given a newer forecast. Its direction never turns."""
         planned_kw, most_kw = self.power_kw[steps], self.battery.power_kw
         following_kw = np.maximum(net_kw - self.followed_kw[steps], np.where(planned_kw > 0, 0, -most_kw))
         return np.where(self.follows[steps], np.minimum(following_kw, most_kw * (planned_kw > 0)), planned_kw)
 
-    def sells(self, horizon: Horizon) -> bool:
-        """Whether it discharges in the open window by choice."""
-        return bool(self.power_kw[horizon.first_step - self.first_step] > 1e-4 * self.battery.power_kw)
+    def sells(self, step: int) -> bool:
+        """Whether it discharges by choice. Steps are counted from 1970, here and below."""
+        return bool(self.power_kw[step - self.first_step] > 1e-4 * self.battery.power_kw)
 
-    def is_settled(self, horizon: Horizon, soc: float) -> bool:
-        """Whether no reserve could change what the battery does in the open window."""
-        step = horizon.first_step - self.first_step
-        is_full = soc > self.battery.soc_max - 1e-3 and not self.sells(horizon)
-        return bool(is_full or (horizon.is_cheap[0] and self.power_kw[step] < 0))
+    def is_settled(self, step: int, soc: float) -> bool:
+        """Whether no reserve could change what the battery does."""
+        elapsed = step - self.first_step
+        is_full = soc > self.battery.soc_max - 1e-3 and not self.sells(step)
+        return bool(is_full or (self.is_cheap[elapsed] and self.power_kw[elapsed] < 0))
 
-    def is_outdated(self, horizon: Horizon, battery: Battery, soc: float) -> bool:
-        """Each hour unless it is quiet, and when the battery is not where or what it was expected to be."""
-        elapsed = horizon.first_step - self.first_step
-        is_new_hour = horizon.first_step // STEPS_PER_HOUR != self.first_step // STEPS_PER_HOUR
+    def is_outdated(self, step: int, soc: float) -> bool:
+        """Each hour unless it is quiet, and when the battery is not where it was expected to be."""
+        elapsed = step - self.first_step
+        is_new_hour = step // STEPS_PER_HOUR != self.first_step // STEPS_PER_HOUR
         is_quiet = elapsed < QUIET_FOR_STEPS and elapsed + QUIET_AHEAD_STEPS < self.quiet_steps
         if elapsed < 0 or (is_new_hour and not is_quiet):
             return True
-        is_changed = battery is not self.battery and battery != self.battery
-        is_waiting = is_quiet and not horizon.is_cheap[0]
-        is_surprised = abs(soc - self.soc[elapsed]) > (WAITING_SURPRISE_SOC if is_waiting else SURPRISE_SOC)
-        return is_changed or is_surprised or horizon.events != self.events
+        is_waiting = is_quiet and not self.is_cheap[elapsed]
+        return bool(abs(soc - self.soc[elapsed]) > (WAITING_SURPRISE_SOC if is_waiting else SURPRISE_SOC))
+
+    def serves(self, horizon: Horizon, battery: Battery, soc: float) -> bool:
+        is_same = (battery is self.battery or battery == self.battery) and horizon.events == self.events
+        return is_same and not self.is_outdated(horizon.first_step, soc)
 
     def ahead_soc(self, horizon: Horizon) -> Floats:
         """At the end of each step that is left."""
