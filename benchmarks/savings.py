@@ -72,7 +72,7 @@ CHOICES = {
     "tariff": ("ncue-2020", "taipower-university-3stage"),
     "kwh": ("1260", "750", "2000"),
     "contract": ("bound", "+5%", "advised"),
-    "site": SITES,
+    "site": (*SITES, *HELD_OUT),
 }
 
 
@@ -126,7 +126,7 @@ def print_cases(cases: list[Case], jobs: int) -> None:
     # One site's cases share its few deciding days, so the interval counts sites, not cases.
     print("\n| run | sites | mean score | 90% interval |\n|---|---|---|---|")
     by_site = pd.DataFrame(rows).groupby(["run", "site"], sort=False)["percent"].mean()
-    groups = {"all": SITES, "campuses": CAMPUSES, "held out": HELD_OUT}
+    groups = {"campuses": CAMPUSES, "held out": HELD_OUT}
     for run, (group, sites) in product(by_site.index.unique("run"), groups.items()):
         if len(scores := by_site[run].reindex(sites).dropna()) > 1:
             half = stats.t.ppf(0.95, len(scores) - 1) * scores.sem()
@@ -158,7 +158,7 @@ def print_plan_times() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     for name, choices in CHOICES.items():
-        default = choices if name == "site" else choices[:1]
+        default = SITES if name == "site" else choices[:1]
         parser.add_argument(
             f"--{name}",
             nargs="+",

@@ -19,8 +19,8 @@ from harness.data import DATA
 ZONE = ZoneInfo("Asia/Taipei")
 CAMPUSES = ("turin", "library", "faculty", "music", "whole-campus")
 SITES = (*CAMPUSES, "steelworks")
-HELD_OUT = ("turin", "library")
-"""The planner's settings are chosen on the other sites."""
+HELD_OUT = ("library-2018", "faculty-2017", "music-2017", "whole-campus-2018")
+"""Earlier years, from February. The planner's settings were chosen on `SITES`, and never on these."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,11 @@ class Year:
     frame: pd.DataFrame
     tariff_name: str
     capacity_kwh: float = 1260
+    first_month: int = 1
 
     @property
     def start(self) -> pd.Timestamp:
-        return pd.Timestamp(self.frame.index[-1].year, 1, 1, tz=ZONE)
+        return pd.Timestamp(self.frame.index[-1].year, self.first_month, 1, tz=ZONE)
 
     @property
     def whole_net_kw(self) -> pd.Series:
@@ -92,6 +93,9 @@ class Year:
 
 @cache
 def year_of(site: str, tariff_name: str = "ncue-2020", capacity_kwh: float = 1260) -> Year:
+    if site in HELD_OUT:
+        site, last = site.rsplit("-", 1)
+        return Year(year_of(site).frame.loc[:last], tariff_name, capacity_kwh, first_month=2)
     if not (path := DATA / "sites" / f"{site}.csv").exists():
         sys.exit(f"{path} is missing; set EMS_DATA")
     return Year(read_meter(path, ZONE).frame, tariff_name, capacity_kwh)

@@ -34,13 +34,10 @@ class Analogues:
         paths = min(max(int(np.count_nonzero(distance < FARTHEST_PATH)), FEWEST_PATHS), PATHS)
         self._days = distance.argsort()[:paths]
         self._clues, self._todays_clues = clues[self._days], todays_clues
-        leverage = np.einsum("dc,cd->d", self._clues, self._to_slopes[:, self._days])
-        # This turns a day's error into the one that it would have had if left out of the fit.
-        self._inflation = 1 / (1 - np.minimum(leverage, 0.5))[:, None]
 
     def paths_kw(self, misses_kw: Floats) -> Floats:
         """From each past day's misses over the steps ahead, today's."""
         slopes = self._to_slopes @ misses_kw
-        errors_kw = (misses_kw[self._days] - self._clues @ slopes) * self._inflation
+        errors_kw = misses_kw[self._days] - self._clues @ slopes
         errors_kw += self._todays_clues @ slopes - CHANCE_SHARE / len(errors_kw) * errors_kw.sum(axis=0)
         return errors_kw

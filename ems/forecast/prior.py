@@ -9,10 +9,11 @@ from ems.forecast.normal import normal_scores
 
 PATHS = 24
 SPREAD = 0.2  # of the net load's size, until days like today have shown their own
+LONGEST_LIFETIME = 3  # times its age; a surprise that outlasts this is extended by the next forecast
 # Each path has its own memory of today's misses. They are shuffled against the scores and the lifetimes.
 _NORMAL_SCORES = normal_scores(PATHS)[:, None]
 _MEMORIES_SLOTS = np.geomspace(1, 16, PATHS)[np.arange(PATHS) * 5 % PATHS, None]
-_LIFETIMES = lifetimes(PATHS)[np.arange(PATHS) * 7 % PATHS, None]
+_LIFETIMES = np.minimum(lifetimes(PATHS), LONGEST_LIFETIME)[np.arange(PATHS) * 7 % PATHS, None]
 
 
 def prior_paths_kw(usual_kw: Floats, todays_misses_kw: Floats, like_days_kw: Floats) -> Floats:

@@ -18,10 +18,11 @@ def holding_cost(battery: Battery, horizon: Horizon) -> float:
 
 def keeping_costs(
     battery: Battery, soc: float, horizon: Horizon, stores: Floats, powers_kw: Floats
-) -> Floats:
+) -> tuple[Floats, float]:
     """The cost in energy of having at least each of `stores` when the open step ends, but for a constant.
 
     Energy costs nothing to keep while there is still time to sell it as dearly, or no room to replace it.
+    The second result is the state of charge up to which that is so.
     `powers_kw` is by step: what the level will take, what the site can absorb, and the room to charge.
     """
     buy_per_kwh, per_kw = horizon.buy_per_kwh, STEP_H / battery.capacity_kwh
@@ -43,5 +44,6 @@ def keeping_costs(
     worth = values[0] * stores + np.minimum(stores[:, None] - battery.soc_min, worth_it[1:]) @ rises
 
     net = np.maximum((stores - soc) * costs[0], (stores - soc) * earns[0]) - worth
+    free_soc = battery.soc_min + worth_it[values.searchsorted(earns[0, 0])]
     # The token slope keeps no reserve that nothing asks for.
-    return np.minimum.accumulate(net[::-1])[::-1] + 1e-4 * (abs(values[-1]) + 1e-6) * stores
+    return np.minimum.accumulate(net[::-1])[::-1] + 1e-4 * (abs(values[-1]) + 1e-6) * stores, free_soc

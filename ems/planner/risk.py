@@ -18,8 +18,6 @@ from ems.steps import STEP_H, STEPS_PER_HOUR
 
 EXPECTED_LEVEL_QUANTILE = 0.3
 MARGIN_FADES_STEPS = 12
-LATENESS = 0.6
-"""A level that is 1 kW too low is found out part-way through the peak, which then ends this much too high."""
 PEAK_STEPS = 14 * STEPS_PER_HOUR  # a level is chosen for this peak; the next is one of the month's later days
 CALM_STEPS = STEPS_PER_HOUR
 ABSORBED_QUANTILE = 0.2  # emptying starts early enough for a quieter evening than expected
@@ -66,7 +64,7 @@ def choose_stance(
     costs = np.zeros(len(stores))
     for exposure in exposures:
         reached_kw = level_now_kw - limit_now_kw if exposure is current else 0.0
-        costs += exposure.expected_cost(np.maximum(exposure.least_kw(stores[:, None]), reached_kw))
+        costs += exposure.expected_cost(stores[:, None], reached_kw)
         expected_kw = np.sort(exposure.holdable_kw)[int(EXPECTED_LEVEL_QUANTILE * len(exposure.holdable_kw))]
         level_kw = np.maximum(level_kw, exposure.peaks * (limit_kw + max(expected_kw, reached_kw)))
         likely_peak_kw = np.maximum(
@@ -76,12 +74,18 @@ def choose_stance(
     shaved_kw = np.maximum(median_kw - np.maximum(level_kw, likely_peak_kw)[peak], 0)
     absorbed_kw = np.maximum(forecast.quantile_kw(ABSORBED_QUANTILE), shaved_kw)
     room_kw = np.maximum(plain.paid_kw[peak] - median_kw, 0)
-    costs += keeping_costs(battery, soc, horizon, stores, np.array([shaved_kw, absorbed_kw, room_kw]))
+    keeping, free_soc = keeping_costs(
+        battery, soc, horizon, stores, np.array([shaved_kw, absorbed_kw, room_kw])
+    )
+    kept_soc = stores[(costs + keeping).argmin()]
+    # Once it is time to sell, what the night couldn't replace is free insurance; unless the sun would.
+    if free_soc < battery.soc_max - 1e-6 and median_kw.min() > 0:
+        kept_soc = max(kept_soc, min(free_soc, soc))
 
     # Later reserves are decided when their time comes. Until then: the median's need, and a fading margin.
     reserve_soc = needed_soc(battery, median_kw - level_kw[peak])
     fading = np.maximum(1 - np.arange(len(peak)) / MARGIN_FADES_STEPS, 0)
-    reserve_soc = reserve_soc + (stores[costs.argmin()] - reserve_soc[0]) * fading
+    reserve_soc = reserve_soc + (kept_soc - reserve_soc[0]) * fading
     reserve_soc = np.minimum(np.maximum(reserve_soc, battery.soc_min), battery.soc_max)
     # While some path would take the level higher, each window above it is decided afresh.
     if any(each.holdable_kw.max() > each.needs.rises_kw[0] + 1e-3 for each in exposures):
@@ -153,13 +157,10 @@ def _cheapest_overshoot(
     lowest_kw = max(paid_kw, unshaved_kw - most_kw)
     over_kw = lowest_kw + (unshaved_kw - lowest_kw) * _LEVEL_SHARES[:, None]
     left = soc + battery.soc_change(unshaved_kw - over_kw, STEP_H)
+    # On a path for which it is too low, a level is found out at some time in the peak: on average, halfway.
+    left = left - np.maximum(current.needs.needed_soc(over_kw) - left, 0) / 2
     # The token slope keeps the level down where the rest of the month is expected to pass it anyway.
-    costs = 1e-5 * current.cost.at(current.cost.over_kw[-2]) * _LEVEL_SHARES
+    costs = 1e-6 * current.cost.cost[-2] * _LEVEL_SHARES
     for exposure in exposures:
-        least_kw = exposure.least_kw(left)
-        if exposure is current:
-            unshaved_later_kw = ((current.over_kw + current.free_kw) * current.counts).max(axis=0, initial=0)
-            late_kw = np.minimum(least_kw + LATENESS * (least_kw - over_kw), unshaved_later_kw)
-            least_kw = np.maximum(np.maximum(least_kw, late_kw), over_kw)
-        costs += exposure.expected_cost(least_kw)
+        costs += exposure.expected_cost(left, over_kw if exposure is current else 0.0)
     return Choice(lowest_kw, float(over_kw[costs.argmin(), 0]), unshaved_kw)

@@ -39,13 +39,10 @@ class Exposure:
     cost: LevelCost
     choice: Choice | None = None
 
-    def least_kw(self, soc: Floats) -> Floats:
-        """By path, the lowest overshoot that a store could hold."""
+    def expected_cost(self, soc: Floats, reached_kw: Floats | float) -> Floats:
+        """Over the paths, each held as low as its store allows but no lower than already reached."""
         holdable_kw = self.needs.holdable_kw(np.maximum(soc, self.spoken_for))
-        return np.maximum(holdable_kw, self.needs.unavoidable_kw)
-
-    def expected_cost(self, over_kw: Floats) -> Floats:
-        """The mean over the paths, which are on the last axis."""
+        over_kw = np.maximum(np.maximum(holdable_kw, self.needs.unavoidable_kw), reached_kw)
         return self.cost.at(over_kw).sum(axis=-1) / len(self.holdable_kw)
 
 

@@ -1,4 +1,4 @@
-"""The short form of benchmarks/peak_day.py: the first window of the peak, under the plain rule."""
+"""The short form of benchmarks/peak_day.py: mostly the first window of the peak, under the plain rule."""
 
 import pytest
 
@@ -26,3 +26,9 @@ def test_a_tick_of_a_minute_holds_and_meters_the_peak(name):
     assert outcome.recorded_kw == pytest.approx(outcome.peak_kw, abs=0.1)
     # With no history, the forecast has no reason to think that the peak will end.
     assert (outcome.breaches, outcome.idle_s, outcome.alarms - {"demand_forecast"}) == (0, 0, set())
+
+
+@pytest.mark.parametrize("history_days", [7, 14])
+def test_the_default_planner_holds_the_contract_for_the_whole_peak(history_days):
+    outcome = run(CASES["tidy meters"], step_s=60, history_days=history_days)
+    assert outcome.peak_kw < TIDY_PEAK_KW * 1.01
