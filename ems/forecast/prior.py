@@ -8,8 +8,8 @@ from ems.forecast.jumps import lifetimes
 from ems.forecast.normal import normal_scores
 
 PATHS = 24
-SPREAD = 0.2  # of the net load's size, until days like today have shown their own
-LONGEST_LIFETIME = 3  # times its age; a surprise that outlasts this is extended by the next forecast
+SPREAD = 0.15  # of the net load's size, until days like today have shown their own
+LONGEST_LIFETIME = 2  # times its age; a surprise that outlasts this is extended by the next forecast
 # Each path has its own memory of today's misses. They are shuffled against the scores and the lifetimes.
 _NORMAL_SCORES = normal_scores(PATHS)[:, None]
 _MEMORIES_SLOTS = np.geomspace(1, 16, PATHS)[np.arange(PATHS) * 5 % PATHS, None]

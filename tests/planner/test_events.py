@@ -49,8 +49,8 @@ def test_the_battery_earns_its_day_before_it_goes_away():
 
 def test_energy_is_kept_for_announced_load():
     frame = FRAME.copy()
-    frame.loc[f"{DAY} 21:30" : f"{DAY} 22:15", "load_kw"] += 600
-    event = ExtraLoad(*span("21:30", "22:30"), load_kw=600)
+    frame.loc[f"{DAY} 21:30" : f"{DAY} 22:15", "load_kw"] += 800
+    event = ExtraLoad(*span("21:30", "22:30"), load_kw=800)
     assert replay([event], frame=frame).grid_kw.max() < 665
     assert replay([], frame=frame).grid_kw.max() > 700
 
