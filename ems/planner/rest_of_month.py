@@ -43,9 +43,9 @@ class RestOfMonth:
 
     def accounts(self, months: Sequence[BillingMonth], peaks: Peaks) -> list[Account]:
         accounts = open_accounts(self._plant, months, peaks, self.prices)
-        return [self.with_sure_peaks(account, index) for index, account in enumerate(accounts)]
+        return [self._with_sure_peaks(account, index) for index, account in enumerate(accounts)]
 
-    def with_sure_peaks(self, account: Account, days_ahead: int = 0) -> Account:
+    def _with_sure_peaks(self, account: Account, days_ahead: int) -> Account:
         """Without a contract, a month starts from a peak that is likely rather than from zero."""
         if account.terms.cascades:
             return account
