@@ -35,6 +35,7 @@ class Orders:
     charge_limit_kw: float | None = None
     discharge_limit_kw: float | None = None
     floor_soc: float = 0.0
+    in_haste: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -169,6 +170,7 @@ class Controller:
             export_limit_kw=plant.grid.export_limit_kw,
             override_kw=orders.override_kw,
             floor_soc=orders.floor_soc,
+            in_haste=orders.in_haste and plant.tariff.window != "rolling",  # that has no end to be early for
         )
         setpoint = decide(plant.battery, situation, intent)
         # Whole watts, rounded toward idle so that no limit is passed.

@@ -10,6 +10,8 @@ from ems.steps import STEP_S
 
 # A window's error is spread over at least this long, so that its last seconds ask for no wild power.
 SETTLE_S = 30.0
+# In haste, what a window needs is discharged this many times as fast, until its last minute.
+HASTE = 3.0
 
 
 class Reason(StrEnum):
@@ -72,6 +74,8 @@ class Situation:
     """An operator's reserve: only an override may discharge below it."""
     soc_doubt: float = 0.0
     """How far the true state of charge may be from `soc`, either way."""
+    in_haste: bool = False
+    """Get the window's discharge done early, since the battery may not be there at its end."""
 
 
 def decide(battery: Battery, now: Situation, intent: Intent) -> Setpoint:
@@ -93,6 +97,8 @@ def _limits(battery: Battery, now: Situation, intent: Intent) -> list[tuple[Reas
     # Budget saved earlier in the window spares a discharge, but is never spent on charging.
     charge_room_kw = min(now.window.allowance_kw(intent.charge_level_kw), intent.charge_level_kw) - now.net_kw
     shave_kw = now.net_kw - now.window.allowance_kw(intent.level_kw)
+    if now.in_haste:
+        shave_kw *= min(max(now.window.remaining_s / (2 * SETTLE_S), 1), HASTE)
     reserve_due_s = now.window.remaining_s if now.step_left_s is None else max(now.step_left_s, SETTLE_S)
     override = [] if now.override_kw is None else [(Reason.OVERRIDE, now.override_kw, now.override_kw)]
     return [

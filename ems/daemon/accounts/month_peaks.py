@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from enum import StrEnum
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,11 @@ from ems.daemon.state.reading import RECENT_WINDOWS
 from ems.daemon.state.rows import WindowRow
 from ems.planner.account import UNCHARGED_KW
 from ems.plant import Plant
-from ems.steps import STEP_S
+from ems.steps import STEP_S, STEPS_PER_DAY
 from ems.tariff.peak_book import Peaks
+
+# The battery is often interrupted if it was away for a part of this many windows in the last week.
+OFTEN = 14
 
 
 class Origin(StrEnum):
@@ -174,6 +178,8 @@ class PeakLedger:
         terms = tariff.demand_terms(month.month, self._plant.contract, self.peaks.earlier_kw)
         self.paid_kw: Floats = np.minimum(terms.paid_kw(self.peaks_kw, today_kw), UNCHARGED_KW)
         """By demand period, the import that adds nothing to the bill."""
+        week = islice(reversed(self.rows.values()), 7 * STEPS_PER_DAY)
+        self.is_often_interrupted = sum(0 < (row.available or 0) < 1 for row in week) >= OFTEN
         self.revision += 1
 
     def _day_of(self, time_s: float) -> int:
