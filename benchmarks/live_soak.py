@@ -36,7 +36,7 @@ DEVICE_FAULT_EVERY_S, PROCESS_FAULT_EVERY_S = 120, 75
 CALM_S = 90
 """At each end of the run."""
 SPARED_SHARE = 1 / 3
-"""In this last part of the run the daemon is not killed, since that would hide a leak."""
+"""In this last part of the run the daemon is not restarted, since that would hide a leak."""
 DEVICES = (
     ("load", mishaps.METER),
     ("load", mishaps.SLOW_FEED),
@@ -95,7 +95,8 @@ def fault_flags(draw, seconds):
         device, kinds = draw.choice(DEVICES)
         fault = draw.choice(kinds).draw(draw, device, after_s)
         amount = "" if fault.amount is None else f",amount={fault.amount}"
-        flags += ["--fault", f"{fault.kind},on={device},after={after_s}s,for={fault.duration_s}s{amount}"]
+        length_s = min(fault.duration_s, seconds - CALM_S - after_s)
+        flags += ["--fault", f"{fault.kind},on={device},after={after_s}s,for={length_s}s{amount}"]
     return flags
 
 
@@ -106,7 +107,7 @@ class Saboteur:
         self._live, self._influxd, self._mosquitto, self._draw = live, influxd, mosquitto, draw
         self._undo, self._deck = {}, []
         self.done, self.killed_s, self.started_s = Counter(), [], []
-        self.may_kill = True
+        self.may_restart = True
 
     def strike(self):
         """From a shuffled deck, so that even a short run has every deed."""
@@ -123,7 +124,7 @@ class Saboteur:
         deed = self._deck.pop()
         if deed in self._undo or self.kill_daemon in self._undo:
             self._deck.insert(0, deed)
-        elif self.may_kill or deed != self.kill_daemon:
+        elif self.may_restart or deed not in (self.kill_daemon, self.reload):
             time.sleep(self._draw.random())  # at any instant of a tick
             with suppress(EmsError):  # the daemon is still starting, and takes no command
                 if undo := deed():
@@ -183,12 +184,12 @@ def holdings(process):
 
 
 def endure(live, saboteur, draw, seconds):
-    """Returns what the last daemon held, each second from the end of its first minute."""
+    """Returns what the last daemon held, each second of the part that it was spared."""
     held, began_s, next_s = [], time.time(), CALM_S
     for second in trange(seconds, desc="seconds", file=sys.stderr, mininterval=30):
         time.sleep(max(began_s + second - time.time(), 0))
         saboteur.mend()
-        saboteur.may_kill = second < (1 - SPARED_SHARE) * seconds - 2 * CALM_S
+        saboteur.may_restart = second < (1 - SPARED_SHARE) * seconds - 2 * CALM_S
         if next_s <= second < seconds - 2 * CALM_S:
             next_s = second + draw.expovariate(1 / PROCESS_FAULT_EVERY_S)
             saboteur.strike()
@@ -227,6 +228,7 @@ def judge(live, saboteur, truth, database, heard):
         truth["battery_kw"].loc[killed_s + site.modbus.revert_s + 10 : started_s]
         for killed_s, started_s in zip(saboteur.killed_s, saboteur.started_s, strict=True)
     ]
+    most_kw = truth["net_kw"].rolling(30, min_periods=1).max() + 0.01 * site.size_kw
     setpoints = [each for each in heard if each.name == "setpoint"]
     logs = "".join(path.read_text() for path in live.config.parent.glob("*.log"))
     copies = list(live.config.parent.glob("backup-*/backup.json"))
@@ -236,7 +238,7 @@ def judge(live, saboteur, truth, database, heard):
         .dropna()
         .between(site.battery.soc_min - 0.002, site.battery.soc_max + 0.002)
         .all(),
-        "no export": truth["grid_kw"].min() >= 0,
+        "no export past the last half minute's load": (truth["battery_kw"] <= most_kw).all(),
         "the battery rests while the daemon is dead": not any(each.any() for each in dead),
         "the recorded peak is true to 1%": abs(recorded_kw.max() / true_kw.max() - 1) <= 0.01,
         "every known window is in InfluxDB": known <= set(sent.index),

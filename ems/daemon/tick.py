@@ -202,7 +202,9 @@ class Daemon:
         if mode.moves_battery:
             intent = self._coordinator.intent(paid_kw)
             limits_kw = status.charge_limit_kw, status.discharge_limit_kw
-            orders = Orders(intent, asked.override_kw, *limits_kw, floor_soc=asked.floor_soc)
+            orders = Orders(
+                intent, asked.override_kw, *limits_kw, asked.floor_soc, ledger.is_often_interrupted
+            )
         command = self._controller.decide(mode, faults, orders)
         if mode is Mode.PAUSED and asked.in_maintenance:
             command = Command(0.0, "maintenance")

@@ -1,8 +1,13 @@
 """The windows that a fault strikes are the ones that set the month's peak, so they must be counted right."""
 
+from contextlib import closing
+
 import pytest
 
-from harness.rig import Rig
+from ems.daemon.accounts.month_peaks import OFTEN
+from ems.daemon.state.database import StateDatabase
+from ems.daemon.state.rows import WindowRow
+from harness.rig import WEEKDAY_MORNING, Rig
 from harness.sites import loads, plain_site
 from simulators.faults import Kind
 
@@ -67,3 +72,27 @@ def test_no_discharge_is_raised_on_a_grid_meter_that_has_missed_the_last_move():
     rig.inject(Kind.FREEZE, "grid")
     rig.daemon.set_override(1000, 60)
     assert max(second.setpoint_kw for second in rig.run(40)) == pytest.approx(300, abs=2)
+
+
+@pytest.mark.parametrize(("interruptions", "peak_kw"), [(0, 805), (OFTEN, 754)])
+def test_a_battery_that_is_often_interrupted_gets_each_windows_work_done_early(
+    interruptions, peak_kw, state_folder
+):
+    state_folder.mkdir(parents=True)
+    with closing(StateDatabase(state_folder)) as state:
+        for back in range(1, interruptions + 1):
+            state.put(WindowRow(int(WEEKDAY_MORNING) - 900 * back, "metered", 500, available=0.8))
+        state.flush()
+    rig = Rig(900, noise=0.001, step_s=2).start()
+    rig.run(550)
+    rig.inject(Kind.TRIP, "battery")
+    assert rig.finish_window().demand_kw == pytest.approx(peak_kw, abs=2)
+
+
+def test_the_setpoint_that_outlives_a_killed_daemon_is_not_counted_as_import():
+    rig = shaving(1200)
+    rig.run(352)
+    rig.kill()
+    rig.run(60)
+    rig.start().run(20)
+    assert rig.month_peak_kw == pytest.approx(rig.utility.windows[-1].demand_kw, abs=6)
