@@ -4,6 +4,7 @@ import gc
 import signal
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
@@ -56,9 +57,12 @@ def open_daemon(
         daemon = Daemon(site, ports, clock, stepped=stepped, dry_run=dry_run, simulated=simulated)
         web, blank = site.web, Order(site, site.state_dir, simulated=simulated)
         routes = Statements(blank).routes()
+        controls = weakref.proxy(daemon)  # aiohttp caches its handlers for good, past any reload
         with (
             Notifier(site, daemon, partial(statement_message, blank), Lanes(clock, stepped=False)),
-            WebServer(daemon, web.host, web.port, operator_token(site), web.allowed_hosts, routes) as server,
+            WebServer(
+                controls, web.host, web.port, operator_token(site), web.allowed_hosts, routes
+            ) as server,
         ):
             daemon.url = server.url
             if not simulated:
@@ -97,6 +101,7 @@ class Service:
                 if self._stopping:
                     break
                 site, daemon = self._reload(site, daemon, running)
+                gc.collect()  # the old daemon is held by its own cycles, with its history and sockets
             notify("STOPPING=1")
 
     def _note_signal(self, number: int, _frame: object) -> None:

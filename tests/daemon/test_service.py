@@ -7,6 +7,7 @@ import stat
 import time
 from datetime import timedelta
 
+import psutil
 import pytest
 from click.testing import CliRunner
 
@@ -96,11 +97,14 @@ def test_a_day_in_the_life_of_the_service(tmp_path, influxd, database, mosquitto
         assert len(live.daemon.events("started")) == 1
 
         config.write_text(good.replace("regular_kw = 745", "regular_kw = 800"))
+        open_files = psutil.Process(live.daemon.popen.pid).num_fds
+        before = open_files()
         live.daemon.popen.send_signal(signal.SIGHUP)
         until(
             lambda: live.daemon.events("reloaded") and live.mode() == "manual" and battery.setpoint_kw == 120
         )
         assert live.status()["live"]["window"]["contract_kw"] == 800
+        until(lambda: open_files() <= before)
         assert systemd.count("RELOADING=1") == systemd.count("READY=1") - 1 == 2
 
         live.daemon.popen.terminate()
