@@ -164,7 +164,7 @@ def _distance_from_today(past: Ints, days: Days, size_kw: Floats) -> Floats:
     today, kind = len(size_kw) - 1, days.kind
     return (
         8.0 * (kind[past] != kind[today])
-        + 1.5 * (days.weekday[past] != days.weekday[today])
+        + 0.5 * (days.weekday[past] != days.weekday[today])
         + 0.3 * (kind[past + 1] != kind[today + 1])
         + np.minimum((today - past) / HALF_LIFE_DAYS, 2.5) * np.log(2)  # last year's season still counts
         + 3.0 * np.abs(size_kw[past] - size_kw[today]) / (abs(size_kw[today]) + 1e-9)

@@ -147,7 +147,7 @@ class Planner:
             stance = choose_stance(battery, soc, forecast, horizon, accounts, level_costs)
 
         cost = gap = None
-        if course is None or not course.serves(horizon, battery, soc):
+        if course is None or not course.serves(horizon, battery, soc, stance.paid_kw):
             problem = state_problem(battery, grid, soc, horizon, forecast, accounts, stance)
             # The searches know nothing of a call's terms.
             dispatcher = self._exact if problem.call and self._name != "rule" else self._dispatcher

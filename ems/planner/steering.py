@@ -20,6 +20,7 @@ from ems.plant import Grid
 from ems.steps import STEP_H, STEPS_PER_HOUR
 
 SURPRISE_SOC, WAITING_SURPRISE_SOC = 0.04, 0.2
+UNFILLED_SOC = 0.003  # worth topping up, where the course has finished filling
 QUIET_AHEAD_STEPS, QUIET_FOR_STEPS = 2 * STEPS_PER_HOUR, 6 * STEPS_PER_HOUR
 HOLDING_VALUE_SHARE = 0.0005  # of the mean price, for each hour that a kWh stays in store
 
@@ -91,6 +92,7 @@ class Course:
     floor_soc: Floats
     """What the reserves ask for, with the charging that must come before them."""
     is_cheap: Bools
+    charge_level_kw: Floats
     events: tuple[Event, ...]
     quiet_steps: int
     """For this long it only waits, holds the level, or fills as fast as it may on cheap energy."""
@@ -117,6 +119,7 @@ class Course:
             followed_kw=np.where(fills, problem.charge_level_kw, -problem.grid.export_limit_kw * empties),
             floor_soc=problem.soc_floor,
             is_cheap=horizon.is_cheap,
+            charge_level_kw=np.broadcast_to(problem.charge_level_kw, problem.steps),
             events=horizon.events,
             quiet_steps=int(np.append(is_quiet & (problem.net_kw > 0), False).argmin()),
         )
@@ -144,12 +147,21 @@ class Course:
         is_quiet = elapsed < QUIET_FOR_STEPS and elapsed + QUIET_AHEAD_STEPS < self.quiet_steps
         if elapsed < 0 or (is_new_hour and not is_quiet):
             return True
-        is_waiting = is_quiet and not self.is_cheap[elapsed]
-        return bool(abs(soc - self.soc[elapsed]) > (WAITING_SURPRISE_SOC if is_waiting else SURPRISE_SOC))
+        behind, is_cheap = self.soc[elapsed] - soc, self.is_cheap[elapsed]
+        if is_cheap and self.soc[elapsed + 1] > self.battery.soc_max - 1e-6 and behind > UNFILLED_SOC:
+            return True
+        return bool(abs(behind) > (WAITING_SURPRISE_SOC if is_quiet and not is_cheap else SURPRISE_SOC))
 
-    def serves(self, horizon: Horizon, battery: Battery, soc: float) -> bool:
-        is_same = (battery is self.battery or battery == self.battery) and horizon.events == self.events
-        return is_same and not self.is_outdated(horizon.first_step, soc)
+    def serves(self, horizon: Horizon, battery: Battery, soc: float, paid_kw: Floats) -> bool:
+        """Whether it is still good. A higher peak leaves more room to charge than it counted on."""
+        if (
+            battery != self.battery
+            or horizon.events != self.events
+            or self.is_outdated(horizon.first_step, soc)
+        ):
+            return False
+        step = horizon.first_step - self.first_step
+        return bool(paid_kw[horizon.peak_of_step[0]] < self.charge_level_kw[step] + 1e-3 * battery.power_kw)
 
     def ahead_soc(self, horizon: Horizon) -> Floats:
         """At the end of each step that is left."""
