@@ -183,7 +183,7 @@ def figures(faulty, calm, days, step_s, plant):
 
 @click.command()
 @click.option("--days", default=365, type=click.IntRange(4))
-@click.option("--from", "start", default="2025-01-01", help="The first day.")
+@click.option("--from", "start", default="2025-01-01", help="Money is right only from the first of a month.")
 @click.option("--step-s", default=60, help="Of the campus and the daemon alike. It must divide a minute.")
 @click.option("--fault-every-s", default=2000, help="On average.")
 @click.option(
