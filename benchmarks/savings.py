@@ -1,7 +1,7 @@
 """Scores and times on the real load years. With no flag: the default dispatcher on every site.
 
-Each flag takes several values, or `all`, and every combination is run. A year takes the product under a
-minute, `aro` and `hysga` a few, and EMHASS with hourly plans about twenty.
+Each flag takes several values, or `all`, and every combination is run. A year takes the product about
+half a minute, `aro` and `hysga` longer, and EMHASS with hourly plans from twenty minutes up.
 """
 
 import argparse

@@ -51,7 +51,7 @@ class Baselines:
     def load_kw(self, days: Days) -> tuple[Floats, Floats]:
         """By day, the load expected over it and the next days; and its usual load as each kind of day."""
         profiles, usual_hints = self._load.of(days)
-        is_seen = np.isfinite(days.load_kw).any(axis=1)
+        is_seen = np.isfinite(days.load_kw).sum(axis=1, keepdims=True) > 0
         parts = []
         for ahead in range(days.days_ahead):
             usual, latest, slow, that_weekday, *by_kind = profiles[ahead]
@@ -61,7 +61,7 @@ class Baselines:
             clues = [latest - usual, slow - usual, that_weekday - usual, rest]
             clues += _hint_clues(days.hints[ahead, :, target], usual_hints[ahead], usual)
             # The first Saturday's miss says nothing about the clues, only that no Saturday had been seen.
-            seen = np.cumsum((days.weekday[: len(usual), None] == np.arange(7)) & is_seen[:, None], axis=0)
+            seen = np.cumsum((days.weekday[: len(usual), None] == np.arange(7)) & is_seen, axis=0)
             has_precedent = np.append(0, seen[np.arange(len(usual) - 1), days.weekday[target][1:]]) > 0
             parts.append(_blend(days.load_kw, usual, clues, ahead, has_precedent[:, None]))
         if (

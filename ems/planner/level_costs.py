@@ -26,7 +26,7 @@ class LevelCost(NamedTuple):
     likely_later_kw: float
     """The overshoot that the month's later days will probably bring anyway."""
 
-    def at(self, over_kw: Floats | float) -> Floats:
+    def at(self, over_kw: Floats) -> Floats:
         return np.interp(over_kw, self.over_kw, self.cost)
 
 

@@ -107,10 +107,8 @@ class Planner:
         priced: Sequence[Event] | None = None,
     ) -> list[EventCost]:
         """What each of `priced`, or else of `events`, adds to the bill, given the other events."""
-        plant, rest = (
-            replace(self._plant, battery=battery or self._plant.battery),
-            self._level_costs_for(now).rest,
-        )
+        plant = replace(self._plant, battery=battery or self._plant.battery)
+        rest = self._level_costs_for(now).rest
         forecast = self._forecaster.forecast(now, net_kw, self._horizons.at(now, prices).slot)
         pricing = Pricing(plant, self._history, rest, forecast, now, soc, Peaks.of(peaks_kw), prices)
         return [

@@ -116,7 +116,7 @@ def searched(
         rehearsal.cost, -np.ones(3), np.ones(3), BUDGET, seed + horizon.first_step, _LEVEL_STARTS
     ).x[None]
     in_hand, found = rehearsal.bills(np.vstack([0 * best, best]))
-    # A gain within the error of a mean over so few paths is chance, and acting on it was found to lose.
+    # A gain within the error of a mean over so few paths is chance.
     if (in_hand - found).mean() <= in_hand.std() / np.sqrt(len(in_hand)):
         return stance
     # The scan credits later plans with too much knowledge and the rehearsal with too little, so they meet.

@@ -59,7 +59,6 @@ class Stance:
     """By step."""
     exposure: Exposure | None = None
     """The dearest, if the open window's level was chosen for it."""
-
     is_exposed: bool = False
     """Whether any path passes what is paid for."""
     expects_kw: Sequence[float] = ()

@@ -68,7 +68,7 @@ def _entries(raw: bytes, zone: ZoneInfo, year: int) -> tuple[Entry, ...]:
         if event.errors or "DTSTART" not in event:
             cause = event.errors[0][1] if event.errors else "it has no DTSTART"
             raise ValueError(f"the entry '{event.get('SUMMARY', '')}': {cause}")
-    repeats = recurring_ical_events.of(calendar).after(date(year - YEARS_BACK, 1, 1))
+    repeats: Iterable[Any] = recurring_ical_events.of(calendar).after(date(year - YEARS_BACK, 1, 1))
     events = list(
         islice(takewhile(lambda each: each.start.year <= year + YEARS_AHEAD, repeats), MAX_ENTRIES + 1)
     )

@@ -5,8 +5,9 @@ from datetime import timedelta
 import pytest
 from scipy.optimize import brentq
 
+from ems.planner import Planner
 from ems.studies.backtest.replay import backtest
-from tests.planner.campus import at, campus, plant
+from tests.planner.campus import at, campus, history_of, plant
 
 CONTRACT_KW = 650
 DAY = "2025-06-25"
@@ -25,26 +26,27 @@ def hindsight_kw(load_kw):
     return max(brentq(shortfall_kwh, 0, load_kw.max()), CONTRACT_KW)
 
 
-def lost_kw(frame, day=DAY, contract_kw=CONTRACT_KW, dispatcher="ssa"):
-    trace = backtest(frame.loc[:day], plant(contract_kw, dispatcher), at(day))
+def lost_kw(frame, contract_kw=CONTRACT_KW, dispatcher="ssa"):
+    trace = backtest(frame.loc[:DAY], plant(contract_kw, dispatcher), at(DAY))
     return trace.grid_kw.max() - max(hindsight_kw(trace.net_kw), contract_kw)
 
 
-def with_more(start, end, more_kw, day=DAY, frame=None):
+def with_more(start, end, more_kw, frame=None):
     frame = campus("2025-05-19", 44) if frame is None else frame
-    frame.loc[(frame.index >= at(f"{day} {start}")) & (frame.index < at(f"{day} {end}")), "load_kw"] += (
+    frame.loc[(frame.index >= at(f"{DAY} {start}")) & (frame.index < at(f"{DAY} {end}")), "load_kw"] += (
         more_kw
     )
     return frame
 
 
-def test_a_months_last_day_is_held_as_well_as_any_other():
-    # The peak is in the evening, and the next month begins with a night that leaves little room to charge.
-    frame = campus("2025-05-19", 44, peak_kw=330, noise=0.02).shift(24).dropna().add([300, 0])
-    same_day_earlier = frame.copy()
-    same_day_earlier.loc["2025-06-23"] = frame.loc["2025-06-30"].to_numpy()
-    last_kw, earlier_kw = lost_kw(frame, "2025-06-30"), lost_kw(same_day_earlier, "2025-06-23")
-    assert last_kw < earlier_kw + 10
+def test_a_months_last_peak_is_not_given_away_for_the_next_months_sake():
+    # The store is half spent at the evening's peak, and the night leaves little room to refill it.
+    frame = campus("2025-05-19", 44, peak_kw=400).shift(16).dropna().add([300, 0])
+    now = at("2025-06-30 17:00")
+    plan = Planner(plant(CONTRACT_KW), history_of(frame, now)).plan(now, 0.5, frame.load_kw[now], [670])
+    spendable_kwh, rest_kw = 0.4 * 1260 * 0.85, frame.load_kw[now:].iloc[:28]
+    held_kw = brentq(lambda kw: (rest_kw - kw).clip(lower=0).sum() / 4 - spendable_kwh, 0, 2000)
+    assert plan.level_kw[0] == pytest.approx(held_kw, abs=25)
 
 
 @pytest.mark.parametrize(

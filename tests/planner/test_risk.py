@@ -55,7 +55,7 @@ def test_what_the_night_cannot_replace_is_not_sold_before_a_day_at_risk():
     assert trace.soc[at("2025-06-24 22:15")] < 0.55
 
 
-def test_with_the_day_known_scan_and_rehearsal_both_find_the_level_of_hindsight():
+def test_with_the_day_known_nothing_is_spent_early_and_the_rehearsal_costs_what_hindsight_would():
     battery, horizon, stance, load_kw = certain_day(900)
     rehearsal = Rehearsal(battery, 0.9, horizon, stance.exposure, FULL_SOC)
     assert stance.level_now_kw == pytest.approx(load_kw[0])  # no energy is spent below the day's level
