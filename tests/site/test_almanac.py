@@ -138,7 +138,8 @@ def test_the_daemon_asks_hourly_and_reports_a_failure(site):
     lanes, news, faults = Lanes(SystemClock(), stepped=True), [], {}
     began = datetime.fromtimestamp(time.time(), UTC)
     with open_meteo() as server:
-        outlook = Outlook(site(f'{POSITION}[weather]\nurl = "{server.url}"'), lanes, news.append)
+        sources = site(f'{POSITION}[weather]\nurl = "{server.url}"').outlook_sources
+        outlook = Outlook(sources, lanes, lambda hints, _: news.append(hints))
         for minutes in (0, 30, 60, 120):
             if minutes == 120:
                 server.answer = lambda query: (429, {"error": True, "reason": "Daily limit exceeded"})
