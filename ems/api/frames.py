@@ -2,10 +2,10 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -42,7 +42,7 @@ def read_meter(path: str | Path, zone: str | ZoneInfo, **flags: Any) -> pd.DataF
 
 
 def _reading(flags: dict[str, Any]) -> ReadOptions:
-    known = {field.name: field.type for field in fields(ReadOptions)}
+    known = get_type_hints(ReadOptions)
     options: dict[str, Any] = {}
     for name, value in flags.items():
         if name not in known:

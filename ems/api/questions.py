@@ -1,5 +1,6 @@
 """What is my bill, what does a battery earn, what should I sign, and what would it do next?"""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -168,7 +169,8 @@ def make_plan(
     plant = _contracted(_plant(past, tariff, contract, battery, grid, dispatcher))
     history = History(plant.zone)
     history.record(Pieces(past.frame.index, past.frame.index).window_frame(past.frame))
-    now, peaks = past.end.to_pydatetime(), _peaks_so_far(past, plant.tariff, peak_kw)
+    most_kw = math.inf if peak_kw is None else peak_kw
+    now, peaks = past.end.to_pydatetime(), _peaks_so_far(past, plant.tariff, most_kw)
     recent_kw = float(past.net_kw.iloc[-1])
     plan = Planner(plant, history).plan(now, soc, None if pd.isna(recent_kw) else recent_kw, peaks)
     columns = (
@@ -186,7 +188,7 @@ def make_plan(
     return pd.DataFrame({name: getattr(plan, name) for name in columns}, times.tz_convert(plant.zone))
 
 
-def _peaks_so_far(load: Load, tariff: Tariff, most_kw: float | None) -> Peaks:
+def _peaks_so_far(load: Load, tariff: Tariff, most_kw: float) -> Peaks:
     months = load.metered_usage(tariff).months
     by_month = {each.month.key: each.peaks_kw.clip(max=most_kw) for each in months}
     month_kw = by_month.pop(tariff.billing_month(load.end).key, 0 * months[-1].peaks_kw)

@@ -97,11 +97,11 @@ def test_a_derating_that_the_battery_hides_is_found_from_measured_power():
 
 def test_shaving_resumes_soon_after_a_hidden_shortfall_ends():
     rig = shaving(800, site=campus_site(direct_meters=False))
-    rig.device.declares_derating = False
+    level_kw, rig.device.declares_derating = rig.live.window.level_kw, False
     rig.inject(Kind.DERATING, "battery", 100, 0)
     rig.run(200)
     assert planned_power_kw(rig) == 1000
-    assert rig.finish_window().demand_kw < 760
+    assert rig.finish_window().demand_kw <= level_kw < 785  # as if it had never fallen short
 
 
 def test_a_slow_battery_is_not_a_disobedient_one(log):

@@ -34,7 +34,7 @@ def test_windows_and_plans_keep_their_beat_when_the_clocks_change(start, log):
     rig.tick_s = 5
     rig.run(3630)
     assert [row.start.timestamp() for row in rig.view.past] == [row.start_s for row in rig.utility.windows]
-    assert (len(rig.view.past), len(log("plan"))) == (4, 9)  # two a window, and the next one's first
+    assert (len(rig.view.past), len(log("plan"))) == (4, 5)  # one a window, and the open one's
 
 
 @pytest.mark.parametrize("wrong_by_s", [-400 * 86400, -3600, 500, 7200])
@@ -83,7 +83,7 @@ def test_under_a_clock_that_stays_behind_only_a_pause_resumes_and_for_no_longer(
 def test_history_read_under_a_wrong_clock_does_not_end_the_next_reading():
     rig, readings = Rig(500, history_days=2).start(), []
     lanes, now_s = Lanes(rig.clock, stepped=True), rig.clock.time()
-    archive = Archive(rig.site, rig.ports, lanes, readings.append)
+    archive = Archive(rig.site.outlook_sources, rig.ports, lanes, readings.append)
     for time_s in (now_s - 400 * 86400, now_s):
         archive.backfill(time_s)
         for _ in range(2 if time_s < now_s else 4):  # two leave the wrong span's reply on its way

@@ -63,7 +63,8 @@ def python_names():
         for name in getattr(package, "__all__", ()):
             place, value = f"python {package.__name__}.{name}", getattr(package, name)
             yield place
-            if getattr(value, "__module__", "").startswith("ems."):
+            is_error = inspect.isclass(value) and issubclass(value, Exception)  # which has no signature
+            if getattr(value, "__module__", "").startswith("ems.") and not is_error:
                 yield from _arguments(place, value)
                 yield from _members(place, value) if inspect.isclass(value) else ()
 
