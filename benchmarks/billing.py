@@ -26,7 +26,7 @@ REFERENCE = {  # contract and bill without a battery, then at the bound
 }
 SMALL_PEAK_KW = 40
 
-Row = tuple[str, str, str]
+Row = tuple[str, str]
 
 
 def median_ms(work: Callable[[], object], repeats: int = 9) -> float:
@@ -43,38 +43,41 @@ def speeds(year_kw: pd.Series) -> Iterator[Row]:
     for name in ("ncue-2020", "taipower-university-3stage"):
         tariff = load_tariff(name)
         year_ms = median_ms(partial(bill, year_kw, tariff, contract))
-        yield f"Bill a 15-minute year, {name}", f"{year_ms:.1f} ms", "under 20 ms"
+        yield f"Bill a 15-minute year, {name}", f"{year_ms:.1f} ms"
         choice_ms = median_ms(lambda tariff=tariff: best_contract(measure(year_kw, tariff), tariff))
-        yield f"Best contract without a battery, {name}", f"{choice_ms:.0f} ms", "under 200 ms"
+        yield f"Best contract without a battery, {name}", f"{choice_ms:.0f} ms"
 
     abroad_ms = max(
         median_ms(partial(bill, year_kw, load_tariff(path), Contract()))
         for path in (DATA / "urdb").glob("*.json")
     )
-    yield "Bill a 15-minute year, the slowest record from abroad", f"{abroad_ms:.1f} ms", "under 20 ms"
+    yield "Bill a 15-minute year, the slowest record from abroad", f"{abroad_ms:.1f} ms"
 
     times = pd.date_range(year_kw.index[0], periods=10 * len(year_kw), freq="15min")
     decade_kw = pd.Series(np.tile(year_kw.to_numpy(), 10), times)
     ratio = median_ms(partial(bill, decade_kw, tariff, contract)) / year_ms
-    yield "Bill ten years, against one", f"{ratio:.1f} times", "about 10"
+    yield "Bill ten years, against one", f"{ratio:.1f} times"
     show_help = partial(
         subprocess.run, [sys.executable, "-m", "ems", "--help"], capture_output=True, check=True
     )
-    yield "`ems --help`", f"{median_ms(show_help):.0f} ms", "under 300 ms"
+    yield "`ems --help`", f"{median_ms(show_help):.0f} ms"
 
 
 def references(site: str, year_kw: pd.Series) -> Iterator[Row]:
     tariff = load_tariff("ncue-2020")
     contract_kw, total, bound_kw, bound = REFERENCE[site]
     best = best_contract(measure(year_kw, tariff), tariff)
-    yield f"{site}, no battery", f"{best.contract}, {best.total:,.0f}", f"{contract_kw:,} kW, {total:,} ± 1"
+    yield (
+        f"{site}, no battery",
+        f"{best.contract}, {best.total:,.0f} (reference: {contract_kw:,} kW, {total:,})",
+    )
 
     start = time.perf_counter()
     plan = foresight(year_kw, Plant(ZONE, tariff, Contract()), choose_contract=True)
     seconds = time.perf_counter() - start
     best = best_contract(measure(plan.trace["grid_kw"], tariff), tariff)
     found = f"{best.contract}, {best.total:,.0f} ({best.total / bound - 1:+.4%}) in {seconds:.0f} s"
-    yield f"{site}, with foresight", found, f"{bound_kw:,} kW, {bound:,} ± 0.01%"
+    yield f"{site}, with foresight", f"{found} (reference: {bound_kw:,} kW, {bound:,})"
 
 
 def against_every_combination(years_kw: list[pd.Series]) -> Row:
@@ -89,12 +92,12 @@ def against_every_combination(years_kw: list[pd.Series]) -> Row:
             lowest = totals(usage, tariff, np.diff(sums_kw, prepend=0).astype(float)).min()
             gaps.append(best_contract(usage, tariff).total - lowest)
     figure = f"{sum(gap <= 0 for gap in gaps)} of {len(gaps)}"
-    return f"Four contract kinds: the search finds the best of all {len(sums_kw):,}", figure, "all"
+    return f"Four contract kinds: the search finds the best of all {len(sums_kw):,}", figure
 
 
 def main() -> None:
     years_kw = {site: year_of(site).net_kw for site in REFERENCE}
-    print("| Figure | Measured | Target |\n|---|---|---|")
+    print("| Figure | Measured |\n|---|---|")
 
     def show(*rows: Row) -> None:
         print("\n".join(f"| {' | '.join(row)} |" for row in rows), flush=True)
