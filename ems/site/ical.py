@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -28,9 +29,10 @@ class Entry:
 
     def mentions(self, words: Iterable[str]) -> bool:
         """As a whole word or its plural, where the script has spaces: a midterm is no term."""
+        label, *plain_words = (unicodedata.normalize("NFKC", text) for text in (self.label, *words))
         return any(
-            re.search(rf"(?<![a-z-]){re.escape(word)}s?(?![a-z])", self.label, re.IGNORECASE)
-            for word in words
+            re.search(rf"(?<![a-z-]){re.escape(word)}s?(?![a-z])", label, re.IGNORECASE)
+            for word in plain_words
         )
 
 
@@ -63,7 +65,7 @@ def _entries(raw: bytes, zone: ZoneInfo, year: int) -> tuple[Entry, ...]:
         raise ValueError("it doesn't start with BEGIN:VCALENDAR")
     if re.search(r"FREQ=(SECOND|MINUTE|HOUR)LY", text, re.IGNORECASE):
         raise ValueError("an entry may repeat daily at most")
-    calendar = icalendar.Calendar.from_ical(text)
+    calendar = icalendar.Calendar.from_ical("\n".join(line.rstrip() for line in text.split("\n")))
     for event in calendar.walk("VEVENT"):
         if event.errors or "DTSTART" not in event:
             cause = event.errors[0][1] if event.errors else "it has no DTSTART"

@@ -87,6 +87,13 @@ def test_an_icalendar_file_is_sorted_into_terms_closures_and_events(site, encodi
     )
 
 
+def test_stray_spaces_and_the_way_an_accent_is_stored_change_nothing(site):
+    tables = '[calendar]\nfile = "days.ics"\nclosure_words = ["jour férié"]'
+    typed = ICS.replace("Midterms", "Jour\xa0fe\u0301rie\u0301").replace("1120\n", "1120 \n")
+    spans = site(tables, typed.encode()).plant().almanac.spans
+    assert Span("closure", datetime(YEAR, 11, 20), datetime(YEAR, 11, 21)) in spans
+
+
 @pytest.mark.parametrize(
     ("tables", "ics", "cause"),
     [
