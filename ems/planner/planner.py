@@ -65,11 +65,17 @@ class Planner:
         battery: Battery | None = None,
         prices: pd.DataFrame | None = None,
         events: Sequence[Event] = (),
+        shaved_kw: float = 0.0,
     ) -> Plan:
-        """`peaks_kw` is the month's highest window in each demand period; `battery` is what is available."""
+        """`peaks_kw` is the month's highest window in each demand period; `battery` is what is available.
+
+        `net_kw` is the open step's mean, and `shaved_kw` what the battery has taken off that mean so far.
+        """
         horizon = self._horizon(now, prices, events)
         forecast = self._forecast(now, net_kw, horizon)
-        decision = self._decide(now, soc, peaks_kw, battery or self._plant.battery, horizon, forecast)
+        decision = self._decide(
+            now, soc, peaks_kw, battery or self._plant.battery, horizon, forecast, shaved_kw
+        )
         plan = decision.plan(forecast)
         return decision.followed(plan, now, soc) if self._follows else plan
 
@@ -131,6 +137,7 @@ class Planner:
         battery: Battery,
         horizon: Horizon,
         forecast: Forecast,
+        shaved_kw: float = 0.0,
     ) -> Decision:
         grid, level_costs = self._plant.grid, self._level_costs_for(now)
         course = self._decision.course if self._decision else None
@@ -142,7 +149,7 @@ class Planner:
         if self._name == "rule":
             stance = plain_stance(battery, horizon, accounts)
         else:
-            stance = choose_stance(battery, soc, forecast, horizon, accounts, level_costs)
+            stance = choose_stance(battery, soc, _left(forecast, shaved_kw), horizon, accounts, level_costs)
 
         cost = gap = None
         if course is None or not course.serves(horizon, battery, soc, stance.paid_kw):
@@ -192,3 +199,12 @@ class Planner:
         if (key := (horizon.months[0].key, peaks, rest)) != self._accounts_key:
             self._accounts_key, self._accounts = key, rest.accounts(horizon.months, peaks)
         return self._accounts
+
+
+def _left(forecast: Forecast, shaved_kw: float) -> Forecast:
+    """What has been shaved has already left the store, and must not be asked of it again."""
+    if not shaved_kw:
+        return forecast
+    paths_kw = forecast.paths_kw.copy()
+    paths_kw[:, 0] -= shaved_kw
+    return Forecast(paths_kw, forecast.is_learnt)

@@ -27,6 +27,7 @@ class Brief:
     battery: Battery
     prices: pd.DataFrame | None
     events: tuple[Event, ...]
+    shaved_kw: float
 
     @property
     def arguments(self) -> tuple[datetime, float, float | None, Peaks, Battery, pd.DataFrame | None]:

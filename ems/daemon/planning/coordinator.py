@@ -21,7 +21,7 @@ from ems.daemon.planning.brief import Brief, Made
 from ems.daemon.planning.current_plan import CurrentPlan
 from ems.daemon.planning.event_prices import EventPrices
 from ems.daemon.planning.history_reader import LATE_S, Archive, Reading
-from ems.daemon.planning.open_step import OpenStep
+from ems.daemon.planning.open_step import OpenStep, shaved_kw
 from ems.daemon.planning.prices_and_hints import Outlook, learn_hints
 from ems.daemon.runtime.background import Lanes
 from ems.daemon.runtime.ports import Ports
@@ -123,12 +123,20 @@ class Coordinator:
         if ledger.earlier is not self._earlier:
             self._earlier = ledger.earlier
             self.replan("earlier months were read")
-        plan = self.made.plan if self.made else None
-        net_kw = self._open_step.expect_kw(now_s, seen.net_kw, self._controller.meter.tally, plan)
+        plan, tally = self.made.plan if self.made else None, self._controller.meter.tally
+        net_kw = self._open_step.expect_kw(now_s, seen.net_kw, tally, plan)
         if seen.soc is not None:
             events = tuple(event for event, _ in self._orders)
             self._brief = Brief(
-                now, seen.soc, net_kw, ledger.peaks, ledger.paid_kw, battery, self._outlook.prices, events
+                now,
+                seen.soc,
+                net_kw,
+                ledger.peaks,
+                ledger.paid_kw,
+                battery,
+                self._outlook.prices,
+                events,
+                shaved_kw(now_s, tally),
             )
             if self._archive.has_begun:
                 self._current.advance(self._brief)

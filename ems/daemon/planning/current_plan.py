@@ -169,7 +169,7 @@ class CurrentPlan:
             planner, self._planner = self._planner, None
             if planner is None or afresh:
                 planner = Planner(self._plant, self._history, measure_gap=self._watched, follow=self._watched)
-            plan = planner.plan(*brief.arguments, brief.events)
+            plan = planner.plan(*brief.arguments, brief.events, brief.shaved_kw)
             _require_numbers(plan)
             self._planner = planner
         if not self._watched:

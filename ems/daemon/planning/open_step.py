@@ -29,3 +29,10 @@ class OpenStep:
         left = 1 - tally.elapsed_s / STEP_S
         rise_kw = float(plan.net_kw[1] - plan.net_kw[0]) * left / 2
         return tally.net_kws / STEP_S + left * (self._recent_kw + rise_kw)
+
+
+def shaved_kw(now_s: float, tally: Tally) -> float:
+    """What the battery has taken off that mean so far."""
+    if tally.start_s != window_start_s(now_s):
+        return 0.0
+    return max(tally.net_kws - tally.grid_kws, 0) / STEP_S

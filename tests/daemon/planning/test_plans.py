@@ -69,6 +69,16 @@ def test_a_peak_too_big_to_hold_is_lowered_evenly_and_warned_of_in_advance():
     assert max(window.demand_kw for window in rig.utility.windows) == pytest.approx(even_kw, rel=0.03)
 
 
+def test_a_plan_made_late_in_a_window_does_not_count_its_discharge_twice():
+    rig = planned(daily({0: 400, 10: 1400, 13: 400}), "2025-07-01 10:00", soc=0.9, history_days=28)
+    rig.run(2.5 * 3600 + 60)
+    level_kw = rig.view.plan.level_kw[0]
+    rig.run(660)
+    rig.daemon._coordinator.replan("late")
+    rig.run(10)
+    assert rig.view.plan.level_kw[0] == pytest.approx(level_kw, rel=0.01)
+
+
 def test_the_first_day_with_no_history_is_safe_and_useful():
     rig = planned(
         loads({"2025-06-03": 600, "2025-06-03 10:15": 850, "2025-06-03 11:00": 600}), "2025-06-03 10:00"
