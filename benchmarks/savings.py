@@ -1,7 +1,7 @@
 """Scores and times on the real load years. With no flag: the default dispatcher on every site.
 
-Each flag takes several values, or `all`, and every combination is run. A year takes the product about
-half a minute, `aro` and `hysga` longer, and EMHASS with hourly plans from twenty minutes up.
+Each flag takes several values, or `all`, and every combination is run. A year takes the product under
+half a minute, `aro` and `hysga` longer, and EMHASS with hourly plans a quarter of an hour.
 """
 
 import argparse
@@ -62,6 +62,8 @@ RUNS: dict[str, Callable[[Year, Contract], list[pd.Series]]] = {
     "weather-measured": partial(with_weather, is_forecast=False),
     "weather-foreseen": partial(with_weather, is_forecast=True),
     "emhass-daily": partial(emhass, model=None, hours=24),
+    "emhass-knn-daily": partial(emhass, model="KNeighborsRegressor", hours=24),
+    "emhass-ridge-daily": partial(emhass, model="RidgeRegression", hours=24),
     "emhass-hourly": partial(emhass, model=None, hours=1),
     "emhass-knn-hourly": partial(emhass, model="KNeighborsRegressor", hours=1),
     "emhass-ridge-hourly": partial(emhass, model="RidgeRegression", hours=1),
