@@ -163,14 +163,14 @@ class Bank(Battery):
             unit.now, unit.faults = self.now, self.faults | unit.faults
             unit.step(seconds)
         self.now += seconds
-        self._add_up()
+        self._add_up(seconds)
 
-    def _add_up(self) -> None:
+    def _add_up(self, seconds: int = 1) -> None:
         self.power_kw = sum(each.power_kw for each in self.units)
         self.soc = (
             sum(each.soc * each.nameplate.capacity_kwh for each in self.units) / self.nameplate.capacity_kwh
         )
         for unit in self.units:
             unit.power_meter.faults, unit.soc_meter.faults = self.power_meter.faults, self.soc_meter.faults
-            unit.power_meter.measure(self.now, unit.power_kw)
-            unit.soc_meter.measure(self.now, unit.soc)
+            unit.power_meter.measure(self.now, unit.power_kw, seconds)
+            unit.soc_meter.measure(self.now, unit.soc, seconds)

@@ -67,9 +67,9 @@ class Controller:
         self.runaway = RunawayGuard(plant.battery.power_kw)
         self.forget_readings()
 
-    def forget_readings(self) -> None:
+    def forget_readings(self, clock_step_s: float = 0.0) -> None:
         """For when the clock has been set, and their times mean nothing any more."""
-        self._readings = Readings(self._wiring, self._plant.battery, self._settings)
+        self._readings = Readings(self._wiring, self._plant.battery, self._settings, clock_step_s)
         self.response = ResponseWatch(self._plant.battery.power_kw, self._readings.battery.commanded)
         self._now_s, self._elapsed_s = math.nan, 1.0
         self._ticks = Pace()

@@ -22,6 +22,8 @@ RESTING_SHARE = 0.01
 REVERSED_SHARE = 0.05
 # Control aims lower by this share of the level for each second that the meters are slower than the tick.
 MARGIN_PER_S = 0.0001
+# A clock that has jumped this far may have been set wrong, and for this long it can't say where the sun is.
+FAR_STEP_S, CLOCK_DOUBT_S = 900.0, 3600.0
 
 FAULT_OF = {
     Flaw.STALE: Fault.READING_STALE,
@@ -64,7 +66,8 @@ class Snapshot:
 
 
 class Readings:
-    def __init__(self, wiring: Wiring, battery: Battery, settings: Control) -> None:
+    def __init__(self, wiring: Wiring, battery: Battery, settings: Control, clock_step_s: float) -> None:
+        self._clock_doubt_s = CLOCK_DOUBT_S if abs(clock_step_s) > FAR_STEP_S else 0.0
         size_kw, most_kw, stale_s = wiring.size_kw, wiring.max_plausible_kw, settings.stale_after_s
         meter = Checks(
             -most_kw,
@@ -108,12 +111,14 @@ class Readings:
         snapshot = Snapshot(battery_kw=self.battery.update(now_s))
         self.charge.count(self.battery.now_kw, elapsed_s)
 
+        self._clock_doubt_s -= elapsed_s
+        trusts_clock = self._clock_doubt_s <= 0 and Fault.CLOCK_SKEW not in faults
         estimated: dict[str, Flaw] = {}
         snapshot.has_frozen_meter = Flaw.FROZEN in flaws.values()
         if self._grids:
             net = None if flaws else self._from_grid_meters(now_s, elapsed_s, snapshot, estimated)
         else:
-            net = self._from_load_meters(now_s, elapsed_s, snapshot, flaws, estimated)
+            net = self._from_load_meters(now_s, elapsed_s, snapshot, flaws, estimated, trusts_clock)
         if net is None:
             self._counted_kw = {}
         else:
@@ -135,6 +140,7 @@ class Readings:
         snapshot: Snapshot,
         flaws: dict[str, Flaw],
         estimated: dict[str, Flaw],
+        trusts_clock: bool,
     ) -> NetLoad | None:
         size_kw = self._wiring.size_kw
         for meters in (self._loads, self._generators):
@@ -147,7 +153,7 @@ class Readings:
             # No site draws nothing: its counters have stopped.
             flaws.update(dict.fromkeys(loads, Flaw.FROZEN))
             return None
-        net = self._submeters.add_up(now_s, elapsed_s, flaws)
+        net = self._submeters.add_up(now_s, elapsed_s, flaws, trusts_clock)
         if net.unmetered_kw or flaws.keys() & self._loads.keys():  # PV may well be silent in the dark
             estimated.update(flaws)
         if not estimated.keys() & self._loads.keys():

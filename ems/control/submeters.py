@@ -55,7 +55,7 @@ class Submeters:
         }
         self._usual_kw: dict[str, float] = {}
 
-    def add_up(self, now_s: float, elapsed_s: float, lost: Collection[str]) -> NetLoad:
+    def add_up(self, now_s: float, elapsed_s: float, lost: Collection[str], trusts_clock: bool) -> NetLoad:
         """At least one load meter must be left."""
         net = NetLoad()
         self._add_loads(net, now_s, elapsed_s, lost)
@@ -69,7 +69,8 @@ class Submeters:
             net.generation_kw += known_kw
             if lost and any(name in lost for name in channels):
                 # For the peak, what is lost gives nothing. For export, it gives all that it can.
-                unknown_kw = max(self._wiring.most_generation_kw(role, now_s) - known_kw, 0)
+                most_kw = self._wiring.most_generation_kw(role, now_s if trusts_clock else None)
+                unknown_kw = max(most_kw - known_kw, 0)
                 net.lowest_kw -= unknown_kw
                 last_kw = sum(
                     _standing_kw(each, now_s, math.inf) for name, each in channels.items() if name in lost

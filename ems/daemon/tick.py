@@ -155,7 +155,7 @@ class Daemon:
         now_s = self._clock.time()
         if step_s := self._steps.step_s(now_s, self._clock.monotonic()):
             self._audit.note("clock set", f"by {step_s:+.0f} s")
-            self._controller.forget_readings()
+            self._controller.forget_readings(step_s)
             self._books.ledger.open_month(now_s)
             self._coordinator.start(now_s, "the clock was set")
             self._starting_until_s = self._clock.monotonic() + self._site.control.stale_after_s

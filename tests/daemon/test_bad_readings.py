@@ -59,6 +59,21 @@ def test_lost_pv_may_be_giving_all_that_the_sun_allows(hour, most_kw):
     assert rig.live.reason == "no_export"
 
 
+@pytest.mark.parametrize("is_set_while_running", [True, False])
+def test_a_clock_in_doubt_cannot_put_the_sun_out(is_set_while_running):
+    rig = Rig(700, at("2025-06-03 12:00"), site=plain_site(direct_meters=True), noise=0.0001)
+    rig.inject(Kind.OFFLINE, "pv")
+    if is_set_while_running:  # with nothing to compare the clock with
+        rig.influx.is_down = True
+        rig.start().run(10)
+    rig.clock.wrong_by_s = 12 * 3600
+    if not is_set_while_running:
+        rig.start()
+    rig.run(60)
+    rig.daemon.set_override(1000, 60)
+    assert rig.run(30)[-1].setpoint_kw == pytest.approx(700 - 582, abs=1)
+
+
 def test_a_lost_submeter_leaves_room_in_charging_and_none_for_export():
     rig = Rig(
         400, CHEAP_HOURS, soc=0.3, site=plain_site(meters=[stored("hall", "load"), stored("labs", "load")])

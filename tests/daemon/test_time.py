@@ -9,8 +9,9 @@ from ems.daemon.planning.history_reader import Archive
 from ems.daemon.runtime.background import Lanes
 from ems.daemon.runtime.clock import SystemClock
 from ems.daemon.runtime.timers import Schedule
+from ems.daemon.state.reading import read_state
 from harness.programs import eventually
-from harness.rig import Rig
+from harness.rig import WEEKDAY_MORNING, Rig
 from harness.sites import at, campus_site, loads, plain_site
 
 ROME = ZoneInfo("Europe/Rome")
@@ -50,6 +51,26 @@ def test_setting_the_clock_brings_no_burst_of_jobs_and_no_stall(wrong_by_s, log)
     assert (rig.live.mode, rig.view.month.label, len(log("clock set"))) == ("normal", "2025-06", 1)
     assert rig.finish_window().demand_kw == pytest.approx(745, rel=0.01)
     assert log("plan")[-1]["reason"] == "a window began"
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_clock_set_back_past_what_is_in_memory_replaces_no_stored_window(restarts, monkeypatch):
+    for module in ("state.reading", "accounts.month_peaks"):
+        monkeypatch.setattr(f"ems.daemon.{module}.RECENT_WINDOWS", 4)
+    rig = Rig(850, step_s=30).start()
+    rig.run(10 * 900 + 60)
+
+    def first_hour():
+        with read_state(rig.site.state_dir) as state:
+            return state.windows(WEEKDAY_MORNING, WEEKDAY_MORNING + 3600)
+
+    stored = first_hour()
+    assert [row.origin for row in stored[1:]] == ["metered"] * 3
+    if restarts:
+        rig.daemon.stop()
+    rig.clock.wrong_by_s = -6 * 900
+    (rig.start() if restarts else rig).run(300)
+    assert first_hour() == stored
 
 
 def test_a_boot_with_the_clock_behind_loses_neither_the_months_peak_nor_a_pause():

@@ -50,6 +50,7 @@ class PeakLedger:
         self.earlier = EarlierMonths()
         self._recorded_kw: dict[int, float] = {}
         self._ahead: dict[int, WindowRow] = {}
+        self._held_from_s = min(rows) if len(rows) >= RECENT_WINDOWS else 0
         self.open_month(now_s)
 
     def open_month(self, now_s: float) -> None:
@@ -163,9 +164,12 @@ class PeakLedger:
     def _put(self, row: WindowRow) -> None:
         self.rows[row.start_s] = row
         if len(self.rows) > RECENT_WINDOWS:
-            del self.rows[min(self.rows)]
+            del self.rows[oldest_s := min(self.rows)]
+            self._held_from_s = max(self._held_from_s, oldest_s + STEP_S)
         self._count(row)
-        self._save(row)
+        # Under a clock set far back, a guess would replace a stored window that is no longer in memory.
+        if row.start_s >= self._held_from_s:
+            self._save(row)
 
     def _count(self, row: WindowRow) -> None:
         self.month.record(row.start_s, row.demand_kw, row.grid_kw, row.net_kw)
