@@ -93,7 +93,7 @@ def live_through(start, days, step_s, fault_every_s, seed, grid_meter, causes):
     """With no `causes` only the bill is wanted, so that daemon decides alike and tells nobody."""
     span = start - timedelta(days=HISTORY_DAYS + 1), start + timedelta(days=days + 2)
     frame = synthetic("campus", *(each.date() for each in span), TAIPEI, seed)
-    site = soak_site(grid_meter) if causes else soak_site(grid_meter, mqtt=None)
+    site = soak_site(grid_meter, step_s) if causes else soak_site(grid_meter, step_s, mqtt=None)
     with scratch_folder():
         lines, began_s = count_log_lines(), time.process_time()
         options = {"soc": 0.5, "site": site, "history_days": HISTORY_DAYS, "seed": seed, "step_s": step_s}

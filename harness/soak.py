@@ -11,14 +11,16 @@ SETTLE_S = 1900
 """For the last faults to end, and the daemon to read the windows that it missed."""
 
 
-def soak_site(grid_meter=False, **tables):
+def soak_site(grid_meter=False, step_s=1, **tables):
     """The reference campus with two unlike battery units, and its PV on an energy counter."""
     load, pv = tomllib.loads(CAMPUS.read_text())["meters"]
     if grid_meter:
         load |= {"name": "grid", "role": "grid"}
     counter = {"name": "pv", "role": "pv", "influxdb": pv["influxdb"] | {"unit": "kWh"}}
     units = [{"name": "east", "power_kw": 600, "capacity_kwh": 840}, {"name": "west", "unit_id": 2}]
-    return campus_site(meters=[load, counter], modbus={"units": units}, **tables)
+    # The simulated units keep a setpoint for a whole step, and the site file must say so.
+    modbus = {"units": units} | ({"revert_s": step_s + 1} if step_s >= 30 else {})
+    return campus_site(meters=[load, counter], modbus=modbus, **tables)
 
 
 class Soak:

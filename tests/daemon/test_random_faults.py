@@ -19,7 +19,15 @@ from simulators.synthetic import synthetic
 
 def storm(seed, start, soc, step_s, causes=CAUSES, **site):
     frame = synthetic("campus", date(2025, 6, 15), date(2025, 7, 5), TAIPEI)
-    rig = Rig(frame, at(start), soc=soc, site=soak_site(**site), history_days=14, seed=seed, step_s=step_s)
+    rig = Rig(
+        frame,
+        at(start),
+        soc=soc,
+        site=soak_site(step_s=step_s, **site),
+        history_days=14,
+        seed=seed,
+        step_s=step_s,
+    )
     return Soak(rig.start(), seed, 150, causes)
 
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from simulators.battery import Battery, Nameplate
+from simulators.battery import Bank, Battery, Nameplate
 from simulators.campus import Campus
 from simulators.faults import Fault, Kind
 from simulators.meter import Meter
@@ -112,3 +112,14 @@ def test_meters_share_a_quantity():
     assert campus.meters["a"].reading.value + campus.meters["b"].reading.value == pytest.approx(
         campus.load_kw
     )
+
+
+def test_a_units_gauge_lags_by_seconds_however_long_a_step_is():
+    bank = Bank([unit := Battery()])
+    bank.soc_meter.faults = {Kind.LAG: 60}
+    unit.command(-500)
+    socs = []
+    for _ in range(5):
+        bank.step(60)
+        socs.append(unit.soc)
+    assert unit.soc_meter.reading.value == socs[-2] < socs[-1]
