@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from joblib.externals.loky import get_reusable_executor
 from scipy import stats
 from tqdm import tqdm
 
@@ -89,7 +90,9 @@ class Case(NamedTuple):
 def contract_for(year: Year, choice: str) -> Contract:
     if choice == "advised":
         load = Load.of("site", Meter.from_frame(year.frame)).between(year.start, None)
-        return choose_contract(load, year.plant(), runs=4).with_battery.best.contract
+        contract = choose_contract(load, year.plant(), runs=4).with_battery.best.contract
+        get_reusable_executor().shutdown()  # or this process waits five minutes for its idle workers
+        return contract
     share = 1.05 if choice == "+5%" else 1
     return Contract(**{f"{kind}_kw": round(kw * share) for kind, kw in year.bound.contract.held().items()})
 
