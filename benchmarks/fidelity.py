@@ -1,6 +1,6 @@
 """How far the replay's score is from the whole daemon's, on the real load years.
 
-A year takes the daemon five to ten minutes. With --ticks it checks the daemon's long ticks instead, against one
+A year takes the daemon about five minutes. With --ticks it checks its long ticks instead, against one
 every second, on the hardest days; each day then takes half a minute.
 """
 
