@@ -69,8 +69,8 @@ class Submeters:
             net.generation_kw += known_kw
             if lost and any(name in lost for name in channels):
                 # For the peak, what is lost gives nothing. For export, it gives all that it can.
-                most_kw = self._wiring.most_generation_kw(role, now_s if trusts_clock else None)
-                unknown_kw = max(most_kw - known_kw, 0)
+                possible_kw = self._wiring.most_generation_kw(role, now_s if trusts_clock else None)
+                unknown_kw = max(possible_kw - known_kw, 0)
                 net.lowest_kw -= unknown_kw
                 last_kw = sum(
                     _standing_kw(each, now_s, math.inf) for name, each in channels.items() if name in lost

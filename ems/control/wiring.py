@@ -44,7 +44,6 @@ class Wiring:
     def most_generation_kw(self, role: str, time_s: float | None) -> float:
         """Of all the site's PV, or all its wind. The time is None while the clock is in doubt."""
         if role == "pv":
-            return (self.pv_rating_kw or self.size_kw) * (
-                1 if time_s is None else self.sun.most_share(time_s)
-            )
+            share = 1.0 if time_s is None else self.sun.most_share(time_s)
+            return (self.pv_rating_kw or self.size_kw) * share
         return self.wind_rating_kw or self.size_kw
